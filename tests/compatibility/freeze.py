@@ -1,9 +1,9 @@
 """Writes a pickle of each public type, with what that release computes from it.
 
-    python tests/compatibility/freeze.py tests/compatibility/frozen/pickles-COMMIT
+    python -m tests.compatibility.freeze tests/compatibility/frozen/pickles-COMMIT
 
-Run it once for a release, with that release installed, and never rewrite its samples. It uses only
-names that every release has. All data are synthetic.
+Run it once for a release, with that release installed, and never rewrite its samples. This module
+has the samples that every release can make, and `later_samples` the rest. All data are synthetic.
 """
 
 import json
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import flocpbm as fp
+from tests.compatibility import later_samples
 
 TIMES = [0, 60, 120, 300, 600, 1200]
 
@@ -106,14 +107,16 @@ USES = {
     "FitResult": predicted,
     "Comparison": lambda c: [c.weights["only"], *c.results[c.best].parameters.values()],
     "PowerFit": lambda fit: [fit(70), *fit.intervals["exponent"]],
+    **later_samples.USES,
 }
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True)
-    expected = {}
-    for name, sample in samples().items():
+    made = samples() | later_samples.samples()
+    expected = later_samples.write_files(folder, made)
+    for name, sample in made.items():
         data = pickle.dumps(sample, protocol=4)
         (folder / f"{name}.pickle").write_bytes(data)
         expected[name] = [float(value) for value in USES[name](pickle.loads(data))]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import flocpbm as fp
 from tests.compatibility.freeze import USES
 
 FROZEN = sorted(Path(__file__).parent.glob("frozen/pickles-*/*.pickle"))
@@ -21,6 +22,7 @@ def test_every_sample_is_found():
 
 
 @pytest.mark.filterwarnings("ignore:the prediction .* extrapolates")
+@pytest.mark.filterwarnings("ignore:.*too small for its hindered law")
 @pytest.mark.parametrize("path", FROZEN, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_frozen_pickle_gives_its_releases_results_and_can_be_pickled_again(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
@@ -37,3 +39,9 @@ def test_a_pickle_opens_before_flocpbm_is_imported(name, python):
         "-c", f"import pickle; print(type(pickle.load(open({str(path)!r}, 'rb'))).__name__)"
     )
     assert done.stdout == f"{name}\n", done.stderr
+
+
+def test_every_public_class_has_a_sample():
+    stored = b"".join(path.read_bytes() for path in FROZEN)
+    classes = [name for name in fp.__all__ if isinstance(getattr(fp, name), type)]
+    assert [name for name in classes if name.encode() not in stored] == []

@@ -85,7 +85,7 @@ def predict(
             lowest = np.where(is_built_in & (value >= 0), 0, -np.inf)
             band = np.maximum(value - half, lowest), value + half
         else:
-            factor = np.exp(np.minimum(half / value, 50))
+            factor = np.exp(np.minimum(half / np.where(value == 0, np.inf, value), 50))
             band = value / factor, value * factor
         values[name] = value
         limits[name, "low"] = np.minimum(band[0], least[:, where])

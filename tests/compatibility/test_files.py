@@ -1,0 +1,64 @@
+"""Files that 1967496 wrote open, and give what that release computed from its pickles."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import flocpbm as fp
+from tests.compatibility import later_samples as samples
+
+FROZEN = Path(__file__).parent / "frozen" / "pickles-1967496"
+EXPECTED = json.loads((FROZEN / "expected.json").read_text())
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*too small for its hindered law")
+
+
+def check(name, sample):
+    found = [float(value) for value in samples.USES[name](sample)]
+    np.testing.assert_allclose(found, EXPECTED[name], rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["Tank-high-order", "NetworkStepper", "ClarifierStepper"])
+def test_a_saved_stepper_goes_on(name):
+    stepper = samples.steppers()[name]
+    samples.USES[name](stepper)
+    stepper.restore(json.loads((FROZEN / f"{name}.json").read_text()))
+    check(name, stepper)
+
+
+@pytest.mark.parametrize("name", samples.FUNCTIONS)
+def test_a_saved_fit_predicts_and_can_be_saved_again(name, tmp_path):
+    result = fp.FitResult.load(FROZEN / f"{name}.json", functions=samples.FUNCTIONS[name])
+    check(name, result)
+    result.save(tmp_path / "again.json")
+    check(name, fp.FitResult.load(tmp_path / "again.json", functions=samples.FUNCTIONS[name]))
+
+
+def test_a_checkpoint_is_taken_for_the_same_sweep_and_solved_again(tmp_path):
+    for path in FROZEN.glob("*.checkpoint"):
+        shutil.copy(path, tmp_path)
+    with pytest.warns(UserWarning, match="was written by flocpbm 0.1.0") as said:
+        np.testing.assert_allclose(samples.sweeps(tmp_path), EXPECTED["sweeps"], rtol=1e-5)
+    assert sum("0.1.0" in str(warning.message) for warning in said) == 2
+
+
+def test_a_run_goes_on_from_a_saved_result():
+    saved = xr.load_dataset(FROZEN / "plant.nc")
+    plant = fp.TankNetwork.from_json(saved.attrs["network"])
+    later = plant.solve(saved, [3600, 7200])
+    whole = plant.solve("steady", [0, 3600, 7200])
+    # That release stored the high-order state only without its negative classes.
+    np.testing.assert_allclose(later.overflow_tss, whole.overflow_tss[1:], rtol=1e-3)
+
+
+def test_a_series_is_written_as_it_was(tmp_path):
+    samples.write_series(tmp_path, FROZEN / "log.csv")
+    assert (tmp_path / "series.csv").read_text() == (FROZEN / "series.csv").read_text()
+    now, then = (json.loads((at / "series.json").read_text()) for at in (tmp_path, FROZEN))
+    assert now.keys() == then.keys()
+    assert (now["format_version"], now["variables"]) == (1, then["variables"])
+    xr.testing.assert_equal(*(xr.load_dataset(at / "series.nc") for at in (tmp_path, FROZEN)))
