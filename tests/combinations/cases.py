@@ -1,0 +1,190 @@
+"""One jar and one plant, each written in every way that `table.AXES` names. All are synthetic.
+
+A case's `reference` is its plainest form: a `Model` or a network in Python, with arrays and a
+`Schedule`, run without a break. The validation suite compares those with exact solutions.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+import xarray as xr
+
+import flocpbm as fp
+
+GRID = fp.Grid.geometric(4e-6, ratio=2, classes=23)
+FLOCS = fp.Flocs(density=2650, dry_density=2650, mass_fractal_dimension=2.6, primary_diameter=4e-6)
+#: Sweeps and fits are given this material, and must follow the change to the true one.
+OTHER_DENSITY = 2200.0
+EFFICIENCY, FRACTION = 0.3, 1e-4
+TIMES = np.array([0.0, 100, 200, 400, 600])
+#: An earlier result has run for so long under the first inputs.
+EARLIER = 300.0
+KNOTS = [0.0, 300.0, 600.0]
+RAMPS = {"shear": [40.0, 60.0, 30.0], "flow": [0.010, 0.016, 0.012]}
+UNITS = {"shear": "1/s", "flow": "m3/s"}
+UNDERFLOW, VOLUME = 0.004, 2.0
+CLARIFIER = fp.Clarifier(10.0, 0.3, 0.15, 4, hindered=fp.settling.Vesilind(0.005, 0.5))
+SAMPLE = fp.Distribution(np.geomspace(8e-6, 128e-6, 9), [2, 6, 15, 27, 27, 15, 6, 2])
+OBSERVABLES = {"ntu": fp.observables.SupernatantTurbidity(0.1, 120.0, slope=3.0, offset=0.5)}
+TIGHT = {"integrator": "native", "rtol": 1e-8}
+
+#: By system and by what is observed, the name of a variable in a fit.
+NAMES = {
+    "model": ("d50", "volume_percent", "ntu"),
+    "one tank": ("d50", "volume_percent", "ntu"),
+    "clarifier": ("overflow_tss", "underflow_volume_percent", "overflow_ntu"),
+    "tank and clarifier": ("well.d50", "well.volume_percent", "overflow_ntu"),
+}
+
+
+def shear_ramp(time):
+    return float(np.interp(time, KNOTS, RAMPS["shear"]))
+
+
+def flow_ramp(time):
+    return float(np.interp(time, KNOTS, RAMPS["flow"]))
+
+
+def log_of(name):
+    time = xr.DataArray(KNOTS, dims="time", attrs={"units": "s"})
+    return xr.DataArray(RAMPS[name], {"time": time}, name=name, attrs={"units": UNITS[name]})
+
+
+INPUTS = {
+    "number": lambda name: RAMPS[name][0],
+    "schedule": lambda name: fp.Schedule(KNOTS, RAMPS[name], "ramps"),
+    "log": log_of,
+    "function": {"shear": shear_ramp, "flow": flow_ramp}.get,
+}
+SIZES = {
+    "array": fp.initial.lognormal(GRID, 25e-6, 1.5, volume_fraction=FRACTION),
+    "parametric": fp.initial.LogNormal(25e-6, 1.5, FRACTION),
+    "outer": fp.initial.LogNormal(30e-6, 1.5, FRACTION, size="outer"),
+    "measured": fp.initial.Measured(SAMPLE, FRACTION, size="outer"),
+    # The sizes from which the earlier run began. High-order makes negative classes of these.
+    "result": fp.initial.monodisperse(GRID, 20e-6, volume_fraction=FRACTION),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A row of the table. In a jar `start` names the start, and in a plant the feed as well."""
+
+    system: str
+    scheme: str
+    input: str
+    start: str
+    operation: str
+    observed: str
+    way: str
+
+    @property
+    def is_jar(self):
+        return self.system in ("model", "one tank")
+
+    @property
+    def name(self):
+        """The observed variable."""
+        return NAMES[self.system][("sizes", "distributions", "observables").index(self.observed)]
+
+    @property
+    def size(self):
+        return "outer" if self.start in ("outer", "measured") else "solid"
+
+    @property
+    def shear(self):
+        """The `shear` argument that goes with `subject`."""
+        return self.varying("shear") if self.system == "model" else None
+
+    def varying(self, name):
+        return INPUTS[self.input](name)
+
+    def model(self, efficiency=EFFICIENCY, density=FLOCS.density):
+        breakage = fp.breakage.PowerOfSize(0.01, 100e-6, 50, size_exponent=3)
+        flocs = dataclasses.replace(FLOCS, density=density)
+        return fp.Model(
+            GRID,
+            fp.collision.Shear(),
+            efficiency,
+            breakage,
+            fp.fragments.Binary(),
+            self.scheme,
+            flocs,
+        )
+
+    def subject(self, **changes):
+        return self._built(self.model(**changes), self.varying, self.feed)
+
+    def _built(self, model, varying, feed):
+        if self.system == "model":
+            return model
+        if self.system == "one tank":
+            return fp.TankNetwork(model, {"jar": VOLUME}, varying("shear"), {})
+        tanks = {} if self.system == "clarifier" else {"well": VOLUME}
+        flows = {
+            ("inlet", "well" if tanks else "settler"): varying("flow"),
+            **({("well", "settler"): "rest"} if tanks else {}),
+            ("settler.underflow", "outlet"): UNDERFLOW,
+            ("settler.overflow", "outlet"): "rest",
+        }
+        shear = varying("shear") if tanks else None
+        return fp.TankNetwork(model, tanks, shear, flows, feed, clarifiers={"settler": CLARIFIER})
+
+    @functools.cached_property
+    def feed(self):
+        if self.start != "result":
+            return SIZES[self.start]
+        return self.model().solve(SIZES["result"], [0, 1000], 40, **TIGHT)
+
+    @functools.cached_property
+    def initial(self):
+        if self.start != "result":
+            return SIZES[self.start]
+        return self._plain_run([-EARLIER, 0.0])
+
+    def _plain_run(self, times):
+        def varying(name):
+            levels = RAMPS[name] if self.input != "number" else RAMPS[name][:1] * 3
+            return fp.Schedule([-EARLIER, *KNOTS], [levels[0], *levels], "ramps")
+
+        start, model = SIZES[self.start], self.model()
+        start = start.to_grid(GRID, FLOCS) if hasattr(start, "to_grid") else start
+        if self.is_jar:
+            return model.solve(start, times, varying("shear"), **TIGHT)
+        feed = self.feed if self.start == "result" else start
+        return self._built(model, varying, feed).solve(start, times, **TIGHT)
+
+    @functools.cached_property
+    def reference(self):
+        """The plain run at `TIMES`; for a steady state, the end of a long one."""
+        times = np.array([0.0, 1e6]) if self.operation == "steady" else TIMES
+        run = self._plain_run(np.append(-EARLIER, times) if self.start == "result" else times)
+        return run.isel(time=-1) if self.operation == "steady" else run.sel(time=times)
+
+    def expected(self, size="solid"):
+        """The observed variable, worked out from the reference with no help from observables."""
+        run, name = self.reference.squeeze(), self.name.removeprefix("well.")
+        place, _, rest = name.partition("flow_")
+        if name == "overflow_tss":
+            return run.overflow_tss.values
+        if name == "d50":
+            return run["outer_d50" if size == "outer" else "d50"].values
+        number = run.layer_number.isel(layer=0 if place == "over" else -1) if rest else run.number
+        if self.observed == "distributions":
+            return shares(number.values)
+        slow = FLOCS.non_settleable_fraction(GRID, np.eye(len(GRID)), 0.1 / 120)
+        return 3.0 * number.values @ (np.pi / 4 * FLOCS.size(GRID) ** 2 * slow) + 0.5
+
+    def read(self, run):
+        """The observed variable in a result, with any axis of one vessel dropped."""
+        name = self.name.removeprefix("well.")
+        if name == "underflow_volume_percent" and name not in run:
+            return shares(run.layer_number.isel(layer=-1).squeeze().values)
+        return run[name].squeeze().values
+
+
+def shares(number):
+    held = number * GRID.volumes
+    total = held.sum(axis=-1, keepdims=True)
+    return 100 * held / np.where(total > 0, total, 1)

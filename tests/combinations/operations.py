@@ -1,0 +1,206 @@
+"""Each operation of the table, done in the case's way and compared with its reference."""
+
+import dataclasses
+import json
+import pickle
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import flocpbm as fp
+from tests.combinations import cases, files
+from tests.combinations.cases import OBSERVABLES, OTHER_DENSITY, TIGHT, TIMES
+
+TRUE_DENSITY = cases.FLOCS.density
+
+
+def assert_agrees(found, expected, share=2e-5):
+    assert np.shape(found) == np.shape(expected)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.nanmax(expected))
+
+
+def carried(case, value):
+    """`value`, after it has gone the case's way."""
+    if case.way == "pickled":
+        return pickle.loads(pickle.dumps(value))
+    if case.way == "saved" and isinstance(value, xr.Dataset):
+        value.to_netcdf("carried.nc", engine="scipy")
+        return xr.load_dataset("carried.nc")
+    # JSON holds a function by its name alone.
+    if case.way == "saved" and hasattr(value, "to_json") and case.input != "function":
+        return type(value).from_json(value.to_json())
+    return value
+
+
+def arguments(case, **changes):
+    """The subject, its start, and the keywords that give it its shear and its observables."""
+    shear = {} if case.shear is None else {"shear": case.shear}
+    given = case.subject(**changes), case.initial, {**shear, "observables": OBSERVABLES}
+    return [carried(case, value) for value in given]
+
+
+def run_file(case, *flags):
+    files.command("run", files.scenario(case), "-o", "out.nc", "--plot", "out.png", *flags)
+    return xr.load_dataset("out.nc")
+
+
+def solve(case):
+    if case.way == "file":
+        run = run_file(case)
+    else:
+        subject, start, keywords = arguments(case)
+        run = carried(case, subject.solve(start, TIMES, **keywords, **TIGHT))
+    assert_agrees(case.read(run), case.expected())
+
+
+def steady(case):
+    if case.way == "file":
+        run = run_file(case)
+    else:
+        subject, start, keywords = arguments(case)
+        run = carried(case, subject.steady_state(start, **keywords))
+    assert_agrees(case.read(run), case.expected())
+
+
+def _stepper(case):
+    """The stepper for the case's system, and a function that steps it."""
+    subject, start, _ = arguments(case)
+    if case.way == "file":
+        stored = run_file(case).attrs
+        subject = type(subject).from_json(stored.get("network", stored["model"]))
+    if case.system == "model":
+        return fp.Tank(subject, cases.VOLUME, start, **TIGHT), {"shear": case.shear}
+    if case.system == "clarifier":
+        inputs = {"flow": case.varying("flow"), "inflow": case.feed, "underflow": cases.UNDERFLOW}
+        return fp.ClarifierStepper(subject.model, cases.CLARIFIER, start, **TIGHT), inputs
+    return fp.NetworkStepper(subject, start, **TIGHT), {}
+
+
+def step(case):
+    (stepper, inputs), found = _stepper(case), []
+    for dt in np.diff(TIMES):
+        stepper.step(dt, **inputs)
+        before = stepper.snapshot(observables=OBSERVABLES)
+        if case.way == "saved":
+            state, (stepper, _) = json.dumps(stepper.save()), _stepper(case)
+            stepper.restore(json.loads(state))
+        stepper = carried(case, stepper)
+        xr.testing.assert_equal(stepper.snapshot(observables=OBSERVABLES), before)
+        found.append(stepper.measure(case.name, observables=OBSERVABLES))
+    assert_agrees(found, case.expected()[1:])
+    assert_agrees(case.read(before), case.expected()[-1])
+
+
+def sweep(case):
+    """The subject has another material and efficiency, which one member puts right."""
+    wrong = {"efficiency": 0.1, "density": OTHER_DENSITY}
+    over = {"flocs.density": [2400.0, TRUE_DENSITY], "efficiency": [cases.EFFICIENCY, 0.2]}
+    keep = [case.name.removeprefix("well.")]
+    if case.way == "file":
+        table = {"keep": keep, "over": over | {"flocs.density": ["2400 kg/m3", "2650 kg/m3"]}}
+        plot = [] if case.observed == "distributions" else ["--plot", "out.png"]
+        document = files.scenario(case, **wrong) | {"sweep": table}
+        files.command("sweep", document, "-o", "out.nc", *plot)
+        runs = xr.load_dataset("out.nc")
+    else:
+        subject, start, keywords = arguments(case, **wrong)
+        keywords |= {"checkpoint": "kept"} if case.way == "saved" else {}
+        for _ in range(2 if case.way == "saved" else 1):
+            runs = fp.sweep(subject, start, TIMES, over, keep=keep, **keywords, **TIGHT)
+    member = runs.sel({"flocs.density": TRUE_DENSITY, "efficiency": cases.EFFICIENCY})
+    assert_agrees(case.read(member), case.expected())
+
+
+def _fitted(case):
+    """A fit to the reference, from a wrong guess; and the name and true value of its parameter."""
+    if case.system == "clarifier":
+        wrong, path, true = {"density": OTHER_DENSITY}, "flocs.density", TRUE_DENSITY
+        # The true density is that of the dry solids, which bounds it.
+        free = {path: (2000.0, TRUE_DENSITY)}
+    else:
+        wrong, path, true = {"efficiency": 0.2}, "efficiency", cases.EFFICIENCY
+        free = {path: (0.1, 0.6)}
+    observed = case.expected(case.size)[1:]
+    if case.way == "file":
+        document = files.study(case, observed, free, **wrong)
+        document["forecast"] = {}
+        files.command("fit", document, "-o", "fit.json", "-o", "fit.toml", "--plot", "fit.png")
+        return fp.FitResult.load("fit.json"), path, true
+    subject, start, _ = arguments(case, **wrong)
+    size = "solid" if case.observed == "distributions" else case.size
+    if size == "outer":  # The experiment's size then stands for the start's.
+        start = type(start)(**vars(start) | {"size": None})
+    experiment = fp.Experiment(
+        start,
+        case.shear,
+        {"time": TIMES[1:], case.name: observed},
+        size=size,
+        observables=OBSERVABLES,
+    )
+    result = carried(case, fp.fit(subject, carried(case, experiment), free, starts=1))
+    if case.way == "saved":
+        result.save("fit.json")
+        result = fp.FitResult.load("fit.json", functions=_functions(case))
+    return result, path, true
+
+
+def _functions(case):
+    places = {
+        "model": ["shear"],
+        "one tank": ["shear.jar"],
+        "clarifier": ["flows.inlet.settler"],
+        "tank and clarifier": ["flows.inlet.well", "shear.well"],
+    }[case.system]
+    if case.input == "function":
+        return {at: case.varying("shear" if at.startswith("shear") else "flow") for at in places}
+
+
+def fit(case):
+    result, path, true = _fitted(case)
+    assert_agrees(result.parameters[path], true, 1e-3)
+    if case.way == "file":
+        document = tomllib.loads(Path("fit.toml").read_text("utf-8"))
+        files.command("run", document, "-o", "out.nc")
+        run = xr.load_dataset("out.nc").sel(time=TIMES, method="nearest")
+        assert_agrees(case.read(run), case.expected(), 1e-3)
+
+
+def predict(case):
+    result, _, _ = _fitted(case)
+    expected = case.expected(case.size)
+    for start in (None, case.initial):
+        run = result.predict(start, TIMES, case.shear, variables=[case.name])
+        assert_agrees(run[case.name].values, expected, 1e-3)
+        assert (run[f"{case.name}_low"] <= run[f"{case.name}_high"]).sel(time=TIMES[1:]).all()
+    # The experiment's start holds at t = 0, whichever times are asked for.
+    later = result.predict(None, TIMES[2:], case.shear, variables=[case.name])
+    assert_agrees(later[case.name].values, expected[2:], 1e-3)
+
+
+def grid_error(case):
+    if case.way == "file":
+        errors = run_file(case, "--grid-error")
+    else:
+        subject, start, keywords = arguments(case)
+        errors = carried(case, fp.grid_error(subject, start, TIMES, **keywords, **TIGHT))
+    name = case.name.removeprefix("well.")
+    if case.observed != "distributions":
+        assert_agrees(case.read(errors), case.expected())
+    # Every system, kind of input and way gives the errors that the plainest do.
+    plain = dataclasses.replace(
+        case,
+        system="model" if case.is_jar else case.system,
+        input="number" if case.input == "number" else "schedule",
+        start="parametric" if (case.start, case.way) == ("array", "file") else case.start,
+        way="python",
+    )
+    subject, start, keywords = arguments(plain)
+    expected = fp.grid_error(subject, start, TIMES, **keywords, **TIGHT)
+    error = "distribution_error" if case.system != "clarifier" else "underflow_tss_error"
+    error = error if case.observed == "distributions" else f"{name}_error"
+    scale = float(expected.get(error.removesuffix("_error"), xr.DataArray(1.0)).max())
+    # A file's listed sizes are a measurement, which is interpolated, and not an array.
+    slack = 0.02 if plain.start != case.start else 1e-4
+    np.testing.assert_allclose(errors[error].squeeze(), expected[error].squeeze(), 0, slack * scale)

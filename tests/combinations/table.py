@@ -1,0 +1,60 @@
+"""The features that must work together, and the combinations that make no sense.
+
+A new feature joins with one line in `AXES`. `cases` or `operations` says what its name stands for.
+"""
+
+import itertools
+import random
+
+AXES = {
+    "system": ["model", "one tank", "clarifier", "tank and clarifier"],
+    "scheme": ["fixed-pivot", "cell-average", "high-order"],
+    "input": ["number", "schedule", "log", "function"],
+    "start": ["array", "parametric", "outer", "measured", "result"],
+    "operation": ["solve", "steady", "step", "sweep", "fit", "predict", "grid_error"],
+    "observed": ["sizes", "distributions", "observables"],
+    "way": ["python", "file", "pickled", "saved"],
+}
+
+#: Each combination that is refused, and what its error must say.
+REFUSED = [
+    ({"operation": "steady", "input": "schedule"}, "steady state needs constant"),
+    ({"operation": "steady", "input": "log"}, "steady state needs constant"),
+    ({"operation": "steady", "input": "function"}, "steady state needs constant"),
+    ({"way": "file", "input": "function"}, "function .*which a file cannot hold"),
+]
+
+
+def refusals(row):
+    """What the errors of the refused combinations in `row` say."""
+    return [message for values, message in REFUSED if values.items() <= row.items()]
+
+
+def pairs_of(row):
+    return set(itertools.combinations(row.items(), 2))
+
+
+def every_pair():
+    values = [[(axis, value) for value in own] for axis, own in AXES.items()]
+    return {pair for two in itertools.combinations(values, 2) for pair in itertools.product(*two)}
+
+
+def random_rows(count, seed):
+    draw = random.Random(seed)
+    return [{axis: draw.choice(values) for axis, values in AXES.items()} for _ in range(count)]
+
+
+def covering_rows():
+    """A row for each refusal, and rows that work and together hold every other pair of values."""
+    drawn = random_rows(5000, seed=0)
+    working = [(row, pairs_of(row)) for row in drawn if not refusals(row)]
+    due, rows = set().union(*(pairs for _, pairs in working)), []
+    while due:
+        row, pairs = max(working, key=lambda item: len(item[1] & due))
+        rows.append(row)
+        due -= pairs
+    for values, message in REFUSED:
+        rows.append(
+            next(r for r in drawn if values.items() <= r.items() and refusals(r) == [message])
+        )
+    return rows
