@@ -172,7 +172,7 @@ def _stored(data: bytes, folder: Path) -> None:
 def _stored_seeds() -> Iterator[bytes]:
     grid = fp.Grid.geometric(smallest=5e-6, ratio=2, classes=3)
     for path in sorted((ROOT / "examples").glob("*.toml")):
-        table = json.loads(scenario.read_scenario(path).model.to_json())
+        table = json.loads(scenario.read_scenario(path).system.model.to_json())
         yield json.dumps(table | {"volumes": grid.volumes.tolist()}).encode()
     network = json.loads((ROOT / "tests/plant/network_v1.json").read_text())
     yield json.dumps(network).encode()

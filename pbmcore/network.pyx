@@ -55,6 +55,8 @@ cdef class Network(Compartments):
     tallies
         For each running total, a pipe or REMOVED. It sums the volume of flocs that the pipe
         carries or that all removal takes, over the network's `volume`.
+    is_signed
+        Whether the state is that of a signed scheme, even if no vessel's laws say so.
     """
 
     def __cinit__(
@@ -68,7 +70,9 @@ cdef class Network(Compartments):
         flows=(),
         feeds=(),
         tallies=(),
+        bint is_signed=False,
     ):
+        self.is_signed = is_signed
         self.owned = tuple(vessels)
         self.classes = floc_volumes.shape[0]
         expect("floc_volumes", self.classes, max(self.classes, 1))

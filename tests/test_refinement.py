@@ -8,7 +8,7 @@ import xarray as xr
 
 import flocpbm as fp
 from flocpbm._data.grid import share
-from flocpbm._ensemble.finer_grids import refined_counts, refined_model
+from flocpbm._model.finer_grids import refined_counts, refined_model
 from flocpbm._model.schemes import SCHEMES
 from flocpbm.fragments import Binary, Binomial, Erosion, Mixture, Ternary, UniformBinomial
 

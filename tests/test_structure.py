@@ -26,7 +26,7 @@ def imports_of(module):
 
 def test_no_import_runs_in_a_circle():
     graph = {module: set(imports_of(module)) for module in MODULES}
-    assert ("_integrate", "driver") in graph["_model", "model"]
+    assert ("_integrate", "driver") in graph["_public", "model"]
     graphlib.TopologicalSorter(graph).prepare()
 
 

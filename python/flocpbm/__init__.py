@@ -37,12 +37,12 @@ if TYPE_CHECKING:
     from ._errors import FitWarning, GridWarning, NoSteadyStateError, SolverError
     from ._laws.base import PowerOfShear
     from ._laws.custom import CustomLaw
-    from ._model.model import Model
     from ._plant.clarifier import Clarifier
-    from ._plant.clarifier_stepper import ClarifierStepper
-    from ._plant.network import TankNetwork
-    from ._plant.network_stepper import NetworkStepper
-    from ._plant.tank import Tank
+    from ._public.clarifier_stepper import ClarifierStepper
+    from ._public.model import Model
+    from ._public.network import TankNetwork
+    from ._public.network_stepper import NetworkStepper
+    from ._public.tank import Tank
     from ._reading.psd import read_psd
     from ._reading.series import read_schedule, read_series
 
@@ -89,7 +89,7 @@ __all__ = [
 #: The module of each name that is not a module itself. It is imported on first use.
 _HOMES = {
     "Clarifier": "_plant.clarifier",
-    "ClarifierStepper": "_plant.clarifier_stepper",
+    "ClarifierStepper": "_public.clarifier_stepper",
     "CustomLaw": "_laws.custom",
     "Distribution": "_data.distribution",
     "Experiment": "_calibration.experiment",
@@ -98,14 +98,14 @@ _HOMES = {
     "Flocs": "_data.flocs",
     "Grid": "_data.grid",
     "GridWarning": "_errors",
-    "Model": "_model.model",
-    "NetworkStepper": "_plant.network_stepper",
+    "Model": "_public.model",
+    "NetworkStepper": "_public.network_stepper",
     "NoSteadyStateError": "_errors",
     "PowerOfShear": "_laws.base",
     "Schedule": "_data.schedule",
     "SolverError": "_errors",
-    "Tank": "_plant.tank",
-    "TankNetwork": "_plant.network",
+    "Tank": "_public.tank",
+    "TankNetwork": "_public.network",
     "compare": "_calibration.comparison",
     "fit": "_calibration.fitting",
     "fit_power_of_shear": "_calibration.power",

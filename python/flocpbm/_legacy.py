@@ -9,9 +9,12 @@ T = TypeVar("T", bound=type)
 
 #: For each path that a pickle may name, the module that holds its classes today.
 _MOVED = {
+    "_calibration.plant": "_calibration.legacy",
     "_distribution": "_data.distribution",
     "_grid": "_data.grid",
     "_plant.flocs": "_data.flocs",
+    "_plant.network": "_public.network",
+    "_plant.tank": "_public.tank",
     "_schedule": "_data.schedule",
 }
 
@@ -22,7 +25,14 @@ class _Moved(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(_current(self.__name__), name)
+        return _Fields if name == "_State" else getattr(_current(self.__name__), name)
+
+
+class _Fields(tuple[Any, ...]):
+    """Stands for the named tuple in which a `Tank` held its state."""
+
+    def __new__(cls, *values: Any) -> "_Fields":
+        return super().__new__(cls, values)
 
 
 def _current(path: str) -> ModuleType:

@@ -4,10 +4,11 @@ All keep the volume they are given. Volume beyond the grid joins the end classes
 `GridWarning` if it is more than 0.1 %. For a measured start, see `Distribution.to_grid`.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -135,10 +136,32 @@ class _Start:
 
     _: KW_ONLY
     size: str | None = None
+    tss: float | None = field(default=None, metadata={"unit": "kg/m**3"})
 
     def __post_init__(self) -> None:
         if self.size is not None:
             checks.choice("size", self.size, outer.SIZES)
+        fraction = vars(self)["volume_fraction"]
+        if (fraction is None) == (self.tss is None):
+            raise ValueError("give either volume_fraction or tss (kg/m³)")
+        if fraction is None:
+            vars(self)["tss"] = checks.number("tss", self.tss, "kg/m**3", least=0)
+        else:
+            fraction = checks.number("volume_fraction", fraction, least=0, most=1)
+            vars(self)["volume_fraction"] = fraction
+
+    def _fraction(self, flocs: Flocs | None) -> float:
+        """The volume fraction, with this material."""
+        if self.tss is None:
+            return float(vars(self)["volume_fraction"])
+        if flocs is None:
+            raise ValueError("a start's tss needs a material; give the Model flocs=Flocs(...)")
+        return float(flocs.volume_fraction(self.tss))
+
+    def _by_volume(self, flocs: Flocs | None, factor: float = 1.0) -> Self:
+        """The start with `factor` times its amount, as a volume fraction."""
+        amount: dict[str, Any] = {"volume_fraction": factor * self._fraction(flocs), "tss": None}
+        return dataclasses.replace(self, **amount)
 
     def to_grid(self, grid: Grid, flocs: Flocs | None = None) -> Array:
         """Put the start on a grid.
@@ -148,7 +171,7 @@ class _Start:
         grid : Grid
             The size classes.
         flocs : Flocs, optional
-            The flocs' material, which is needed if the sizes are outer ones.
+            The flocs' material, which is needed for outer sizes and for `tss`.
 
         Returns
         -------
@@ -160,18 +183,19 @@ class _Start:
 
     def _placed(self, grid: Grid, flocs: Flocs | None, quiet: bool) -> Array:
         """`to_grid`; if `quiet`, with no word of the volume beyond the grid."""
-        flocs, numbers = outer.material_for(self.size or "solid", flocs, "the start"), []
-        for passing, fraction in self._curves():
+        fraction, numbers = self._fraction(flocs), []
+        flocs = outer.material_for(self.size or "solid", flocs, "the start")
+        for passing, share_kept in self._curves():
             below = (
                 passing(grid.edges) if flocs is None else outer.solid_passing(grid, flocs, passing)
             )
             if quiet:
                 below = np.concatenate([[0], below[1:-1], [1]])
-            numbers.append(from_passing(grid, below, fraction))
+            numbers.append(from_passing(grid, below, fraction * share_kept))
         return np.asarray(np.mean(numbers, axis=0))
 
     def _curves(self) -> list[tuple[Callable[[Array], Array], float]]:
-        """The share of the volume below any sizes, and the volume fraction, of each sample."""
+        """The share of the volume below any sizes, and the share that is kept, of each sample."""
         raise NotImplementedError
 
 
@@ -179,7 +203,8 @@ class _Start:
 class LogNormal(_Start):
     """A log-normal start that is not yet on a grid, so that a fit can vary it.
 
-    It serves wherever flocs per class do. In a fit its paths are ``"initial.median"`` and so on.
+    It serves wherever flocs per class do, as a start or as a feed, and follows a change of the grid
+    or of the material. A start's paths are ``"initial.median"`` and so on.
 
     Parameters
     ----------
@@ -187,12 +212,14 @@ class LogNormal(_Start):
         d50 by volume, in m.
     sigma_g : float
         d84 / d50.
-    volume_fraction : float
+    volume_fraction : float, optional
         The share of the suspension that the grid's volumes fill: for mass-fractal flocs, their
         solids.
     size : {"outer", "solid"}, optional
         ``"outer"`` if `median` and `sigma_g` are of outer sizes, by outer volume, or ``"solid"``.
         By default an `Experiment`'s own, and elsewhere solid.
+    tss : float, optional
+        The dry solids in kg/m³, in place of `volume_fraction`. The model needs `flocs`.
 
     Examples
     --------
@@ -203,15 +230,14 @@ class LogNormal(_Start):
     40 µm
     """
 
-    median: float
+    median: float = field(metadata={"unit": "m"})
     sigma_g: float
-    volume_fraction: float
+    volume_fraction: float | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
             median=checks.in_metres("median", checks.number("median", self.median, "m", above=0)),
             sigma_g=checks.number("sigma_g", self.sigma_g, above=1),
-            volume_fraction=checks.number("volume_fraction", self.volume_fraction, least=0, most=1),
         )
         super().__post_init__()
 
@@ -219,21 +245,21 @@ class LogNormal(_Start):
         def passing(sizes: Array) -> Array:
             return np.asarray(special.ndtr(np.log(sizes / self.median) / math.log(self.sigma_g)))
 
-        return [(passing, self.volume_fraction)]
+        return [(passing, 1.0)]
 
 
 @dataclass(frozen=True)
 class Measured(_Start):
     """A measured start that is not yet on a grid, so that it follows a fitted fractal dimension.
 
-    It is for an `Experiment` and for `FitResult.predict`; elsewhere, pass its `to_grid`. In a fit
-    its one path is ``"initial.volume_fraction"``.
+    It serves wherever a `LogNormal` does. Its paths are ``"initial.volume_fraction"`` and
+    ``"initial.tss"``.
 
     Parameters
     ----------
     samples : Distribution or sequence of Distribution
         A `Distribution`, or several to average.
-    volume_fraction, size
+    volume_fraction, size, tss
         As for `LogNormal`.
     unknown : {"largest", "drop", "rescale"}, optional
         As for `Distribution.to_grid`.
@@ -250,7 +276,7 @@ class Measured(_Start):
     """
 
     samples: Distribution | Sequence[Distribution]
-    volume_fraction: float
+    volume_fraction: float | None = None
     _: KW_ONLY
     unknown: str | None = None
 
@@ -262,8 +288,7 @@ class Measured(_Start):
             and all(isinstance(sample, Distribution) for sample in samples)
         ):
             raise ValueError(f"samples must be one or more Distribution, not {samples!r:.80}")
-        fraction = checks.number("volume_fraction", self.volume_fraction, least=0, most=1)
-        vars(self).update(samples=tuple(samples), volume_fraction=fraction)
+        vars(self)["samples"] = tuple(samples)
         if self.unknown is not None:
             checks.choice("unknown", self.unknown, ("largest", "drop", "rescale"))
         elif short := [sample for sample in samples if sample.unknown_percent]:
@@ -284,7 +309,22 @@ class Measured(_Start):
                 return np.where(sizes > sample.edges[-1], 1.0, sample._passing(sizes))
             return sample._passing(sizes) / known
 
-        return passing, self.volume_fraction * (known if self.unknown == "drop" else 1)
+        return passing, known if self.unknown == "drop" else 1.0
+
+
+@dataclass(frozen=True)
+class _Shape(_Start):
+    """A scenario's `monodisperse` or `exponential` start. Its sizes are solid."""
+
+    shape: str
+    diameter: float | None = field(default=None, metadata={"unit": "m"})
+    volume_fraction: float | None = None
+
+    def _placed(self, grid: Grid, flocs: Flocs | None, quiet: bool) -> Array:
+        shapes: dict[str, Any] = {"monodisperse": monodisperse, "exponential": exponential}
+        make = shapes[checks.choice("shape", self.shape, shapes)]
+        number: Array = make(grid, self.diameter, volume_fraction=self._fraction(flocs))
+        return number
 
 
 def exponential(

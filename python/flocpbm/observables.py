@@ -1,14 +1,15 @@
 """What instruments read from a suspension, other than sizes.
 
-Give these to an `Experiment` by name, to fit them and their parameters, or call one on a result of
-`Model.solve`. Any function of such a result serves as an observable too, and so does a `CustomLaw`
-of one.
+Give these by name as the `observables` of a solve, a sweep, a grid error or an `Experiment`, or
+call one on a result. Any function of a result of `Model.solve` serves as an observable too, and so
+does a `CustomLaw` of one.
 """
 
 from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -33,6 +34,8 @@ class _Observable(Law):
     #: Its name in files, and its `units` and `long_name` in results.
     _kind: ClassVar[str]
     _labels: ClassVar[dict[str, str]]
+    #: Whether it counts only the flocs on one side of some size.
+    _has_cut: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,7 +53,7 @@ class _Observable(Law):
         Parameters
         ----------
         run : xarray.Dataset
-            A result of `Model.solve` or `Model.steady_state`.
+            A result that holds `number`. A sweep's members each have their own material.
 
         Returns
         -------
@@ -63,16 +66,42 @@ class _Observable(Law):
                 "number and its attribute model"
             )
         model = json.loads(run.attrs["model"])
-        grid, flocs = Grid(model["volumes"]), Flocs(**model["flocs"]) if "flocs" in model else None
-        number = run["number"].transpose(..., "diameter")
+        grid, number = Grid(model["volumes"]), run["number"].transpose(..., "diameter")
         if number.shape[-1] != len(grid):
             raise ValueError(
                 f"the run has {number.shape[-1]} of its model's {len(grid)} classes; "
                 f"{type(self).__name__} needs them all"
             )
-        values = self._values(grid, flocs, by_class("number", number, grid, "1/m**3"))
+        counts, values = (
+            by_class("number", number, grid, "1/m**3"),
+            np.full(number.shape[:-1], np.nan),
+        )
+        for flocs, members in _materials(run, number[..., 0], model.get("flocs")):
+            values[members] = self._values(grid, flocs, counts[members])
         coords = {name: item for name, item in number.coords.items() if "diameter" not in item.dims}
         return xr.DataArray(values, coords, number.dims[:-1], attrs=dict(self._labels))
+
+
+def _materials(run: xr.Dataset, like: xr.DataArray, table: Any) -> Iterator[tuple[Any, Any]]:
+    """Each material in `run`, whose model's is `table`, and an index of `like` for its states."""
+    stated = json.loads(run.attrs.get("swept_material", "[]"))
+    swept = [
+        *dict.fromkeys([*stated, *(k for k in map(str, run.coords) if k.startswith("flocs."))])
+    ]
+    if not swept:
+        yield table and Flocs(**table), ...
+        return
+    if any(path == "flocs" or path not in run.coords for path in swept):
+        raise ValueError(
+            "the members of this sweep differ in their flocs, in a way that the result does not "
+            "hold; give the observable to sweep, as observables={NAME: ...}"
+        )
+    columns = [run[path].broadcast_like(like).transpose(*like.dims).values for path in swept]
+    for values in set(zip(*(column.ravel().tolist() for column in columns), strict=True)):
+        members = np.all([c == value for c, value in zip(columns, values, strict=True)], axis=0)
+        own = {path.removeprefix("flocs."): x for path, x in zip(swept, values, strict=True)}
+        if not np.isnan(like.values[members]).all():  # Members that failed may have no material.
+            yield Flocs(**table | own), members
 
 
 def _areas(grid: Grid, flocs: Flocs | None) -> Array:
@@ -117,6 +146,7 @@ class Turbidity(_Observable):
 class _Supernatant(_Observable):
     """A sample drawn from a jar after its flocs have settled, each alone and unchanged."""
 
+    _has_cut = True
     depth: float = parameter("m", above=0)
     settling_time: float = parameter("s", above=0)
 

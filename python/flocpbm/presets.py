@@ -7,7 +7,7 @@ from . import _checks as checks
 from . import breakage, collision, efficiency
 from ._data.grid import Grid
 from ._laws.base import PowerOfShear
-from ._model.model import Model
+from ._public.model import Model
 from .fragments import Binary, Binomial
 
 __all__ = ["li2019", "spicer1996"]

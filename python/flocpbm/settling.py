@@ -4,7 +4,7 @@ Concentrations are of dry solids, in kg/m³, which is g/L.
 """
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,7 @@ class Vesilind:
 
     v0: float = field(metadata={"unit": "m/s"})
     r: float = field(metadata={"unit": "m**3/kg"})
+    _shorthands: ClassVar = {"svi": ("m**3/kg", lambda svi: Vesilind.from_svi(svi))}
 
     def __post_init__(self) -> None:
         _check_fields(self)

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 import flocpbm as fp
 from flocpbm._files import toml
-from flocpbm._files.observables import read_observables, with_observables
+from flocpbm._files.scenario import read_observables
 from flocpbm.observables import SupernatantTSS, SupernatantTurbidity, Turbidity
 from tests.calibration import fractal
 
@@ -248,8 +248,8 @@ def test_the_frozen_study_of_outer_sizes_and_observables(tmp_path, command):
     with xr.open_dataset(tmp_path / "fit.nc", engine="scipy") as saved:
         assert set(saved["size"].values) == {"outer"}
 
-    kept = read_observables(toml.load(tmp_path / "fit.toml")["observables"], model=found.model)
-    run = with_observables(found.model.solve(found.initial["tank"], TIMES, SHEAR), kept)
+    kept = read_observables(toml.load(tmp_path / "fit.toml")["observables"])
+    run = found.model.solve(found.initial["tank"], TIMES, SHEAR, observables=kept)
     assert run["turbidity"].values == pytest.approx(turbidity, rel=0.005)
     assert run["supernatant_tss"].values * 1e3 == pytest.approx(solids, rel=0.005)
 

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import flocpbm as fp
+from flocpbm._calibration.ranges import FittedRanges
 from flocpbm._files import toml
-from flocpbm._files.conditions import read_shear, read_start
 from flocpbm._files.context import Context
+from flocpbm._files.inputs import FileReader
 from flocpbm._files.models import read_grid, read_model
 from flocpbm._files.scenario import read_scenario, scenario_document
+from flocpbm._files.starts import read_start
+from flocpbm._systems.kinds import system_of
 
 FROZEN = Path(__file__).parent / "frozen" / "scenario-1.toml"
 DOCS = Path(__file__).parents[2] / "docs"
@@ -30,7 +33,7 @@ def test_format_1_still_means_the_same():
     start = fp.initial.lognormal(model.grid, 20e-6, 1.5, volume_fraction=2e-4)
     times, shear = [0, 240, 480, 720, 900], fp.Schedule([0, 300], [80, 30], "ramps")
     run = scenario.solve()
-    assert scenario.model.parameters == pytest.approx(model.parameters)
+    assert scenario.system.model.parameters == pytest.approx(model.parameters)
     assert (run.attrs["title"], run.attrs["rtol"], run.attrs["max_step"]) == ("Frozen", 1e-8, 60)
     np.testing.assert_allclose(run.time, times)
     np.testing.assert_allclose(run.d43, model.solve(start, times, shear).d43, rtol=1e-4)
@@ -46,7 +49,7 @@ def test_format_1_still_means_the_same():
 def test_encodings_and_line_ends(edited, encoding):
     path = edited(("5.5 um", "5.5 µm"))
     path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
-    assert read_scenario(path).model.grid.diameters[0] == pytest.approx(5.5e-6)
+    assert read_scenario(path).system.model.grid.diameters[0] == pytest.approx(5.5e-6)
 
 
 def test_a_preset_takes_changes():
@@ -73,7 +76,9 @@ def test_a_preset_takes_changes():
 )
 def test_shear_from_mixing(text, expected):
     table = tomllib.loads(f"shear = {{ {text} }}")["shear"]
-    assert read_shear(table, "shear", Context([FROZEN])) == pytest.approx(expected, rel=1e-4)
+    assert FileReader(Context([FROZEN])).signal(table, "1/s", "shear") == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 def test_data_files_are_found_beside_the_scenario(edited, tmp_path):
@@ -104,13 +109,18 @@ def test_a_written_scenario_reads_back(tmp_path, grid):
     model = fp.presets.spicer1996(grid=grid).replace({"breakage.exponent": 0.41})
     start = 1e-4 * np.linspace(0, 1, len(grid)) / grid.volumes
     shear = fp.Schedule([0, 60], [10, 30])
-    toml.dump(scenario_document('a "b"\n', model, start, shear, 120), tmp_path / "s.toml")
+    system, ranges = system_of(model, shear).starting(start), FittedRanges((10, 30), (0, 1), 120)
+    toml.dump(scenario_document('a "b"\n', system, 120, ranges), tmp_path / "s.toml")
     found = read_scenario(tmp_path / "s.toml")
-    assert (found.title, found.shear, found.times[-1]) == ('a "b"\n', shear, 120)
-    assert found.model.parameters == model.parameters
-    np.testing.assert_allclose(found.model.grid.volumes, grid.volumes, rtol=1e-11)
+    assert (found.title, found.system.shears()[0].source, found.times[-1]) == (
+        'a "b"\n',
+        shear,
+        120,
+    )
+    assert found.system.model.parameters == model.parameters
+    np.testing.assert_allclose(found.system.model.grid.volumes, grid.volumes, rtol=1e-11)
     np.testing.assert_allclose(
-        found.start(found.model.grid), start, rtol=1e-9, atol=1e-11 * start.max()
+        found.system.start[""].number, start, rtol=1e-9, atol=1e-11 * start.max()
     )
 
 
@@ -126,5 +136,5 @@ def test_other_grids_and_starts():
     grid = read_grid({"smallest": "1 um", "largest": "8 um", "classes": 4}, "grid")
     np.testing.assert_allclose(grid.diameters, [1e-6, 2e-6, 4e-6, 8e-6])
     table = {"distribution": "monodisperse", "diameter": "2 um", "number": "3 1/mL"}
-    start = read_start(table, "initial", Context([FROZEN]))(grid)
+    start = read_start(table, "initial", Context([FROZEN]), fp.Model(grid))(grid)
     np.testing.assert_allclose(start, [0, 3e6, 0, 0])

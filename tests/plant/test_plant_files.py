@@ -77,7 +77,7 @@ def test_listed_inputs_and_every_law():
             'dispersion = { strength = "0.001 1/m", reach = "2 s/m2" }',
         ),
     )
-    plant = read_scenario(path).network
+    plant = read_scenario(path).system.subject
     assert plant.flows["inlet", "aeration"](1800) == 1.5
     assert plant.feed["aeration"](3600).argmax() == 3
     expected = {"hindered.r": 0.3232, "compression.length": 0.4, "dispersion.reach": 2, "shear": 2}
@@ -95,9 +95,11 @@ def test_a_column_of_a_log_is_chosen_by_its_heading_and_a_short_log_is_warned_of
         ),
         ("steady = true", 'duration = "3 h"'),
     )
-    with pytest.warns(UserWarning, match="log.csv ends at 7200 s"):
-        scenario = read_scenario(path)
-    assert scenario.network.flows["settler.underflow", "aeration"](3600) == approx(0.25)
+    scenario = read_scenario(path)
+    with pytest.warns(UserWarning) as said:
+        scenario.solve()
+    assert any("log.csv ends at 7200 s" in str(warning.message) for warning in said)
+    assert scenario.system.subject.flows["settler.underflow", "aeration"](3600) == approx(0.25)
     assert any("no value at 1 of its 3 times" in note for note in scenario.context.notes)
 
 
@@ -133,7 +135,7 @@ def test_frozen_samples_of_each_format_open():
     plants = [
         fp.TankNetwork.from_json(result.attrs["network"]),
         fp.TankNetwork.from_json((FROZEN / "network-2.json").read_text("utf-8")),
-        read_scenario(FROZEN / "scenario-2.toml").network,
+        read_scenario(FROZEN / "scenario-2.toml").system.subject,
     ]
     for plant in plants:
         again = plant.solve(result.isel(time=0), result.time)

@@ -8,7 +8,7 @@ import pytest
 
 import flocpbm as fp
 from flocpbm._files.context import Context
-from flocpbm._files.tanks import read_network
+from flocpbm._files.plants import read_network
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "flocculator.toml"
 MODEL = fp.presets.spicer1996()

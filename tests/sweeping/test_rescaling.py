@@ -5,8 +5,8 @@ import pytest
 
 import flocpbm as fp
 from flocpbm import breakage, collision, fragments
-from flocpbm._ensemble.rescaling import shared_model
 from flocpbm._ensemble.work import reason
+from flocpbm._systems.rescaling import shared_model
 from tests.model.samples import full_model, start_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

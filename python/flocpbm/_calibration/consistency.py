@@ -5,13 +5,16 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from .._checks import Array
-from .._data.results import OUTER, SHARES
+from .._data import results
+from .._data.results import OUTER
 from .._laws import paths
+from .._systems import names
+from .._systems.base import System
+from .._systems.names import is_shares, is_size
 from .experiment import DefaultVariables, Experiment
-from .readings import is_size
+from .sampling import Sampler
 from .solution import Outcome
 from .target import Target
-from .vessel import Vessel
 
 #: How far the observed shear, and the median observed volume fraction, may be from those given.
 SHEAR_TOLERANCE, FRACTION_TOLERANCE = 0.05, 0.1
@@ -29,10 +32,12 @@ MISFIT = 2.5
 
 def experiment_warnings(experiment: Experiment, outcome: Outcome, only: str | None) -> list[str]:
     """The warnings about one experiment. `only` is the variable of the objective err1 or err2."""
-    found = [*_unused(experiment, outcome.target, only), *_sigma_scale(experiment, outcome)]
-    if outcome.target.plant is None:
-        found += [*_conditions(experiment, outcome.target), *_start(outcome)]
-    return found
+    return [
+        *_unused(experiment, outcome.target, only),
+        *_sigma_scale(experiment, outcome),
+        *_conditions(experiment, outcome.system),
+        *([] if outcome.system.starts_steady else _start(outcome)),
+    ]
 
 
 def _fitted_names(target: Target) -> list[str]:
@@ -42,20 +47,20 @@ def _fitted_names(target: Target) -> list[str]:
 def _unused(experiment: Experiment, target: Target, only: str | None) -> Iterator[str]:
     fitted = _fitted_names(target)
     chosen = () if isinstance(experiment.variables, DefaultVariables) else experiment.variables
-    if names := ", ".join(name for name in chosen or () if name not in fitted):
+    if listed := ", ".join(name for name in chosen or () if name not in fitted):
         if only:
             yield (
-                f"variables lists {names}, but this objective fits {only} alone; "
+                f"variables lists {listed}, but this objective fits {only} alone; "
                 'use the objective "least-squares", or drop variables.'
             )
         else:
             yield (
-                f"variables lists {names}, which has no value to fit after t = 0 in the window; "
+                f"variables lists {listed}, which has no value to fit after t = 0 in the window; "
                 "drop it, or widen the window."
             )
-    if names := ", ".join(name for name in experiment.sigma or {} if name not in fitted):
+    if listed := ", ".join(name for name in experiment.sigma or {} if name not in fitted):
         yield (
-            f"the sigma of {names} has no effect, since the fit is to {', '.join(fitted)}; "
+            f"the sigma of {listed} has no effect, since the fit is to {', '.join(fitted)}; "
             "drop that sigma, or change the variables or the objective."
         )
 
@@ -68,26 +73,31 @@ def _sigma_scale(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
         if not mine.any():
             continue
         sigma, observed = values["sigma"][mine], values["value"][mine]
-        unit = "percentage points" if name == SHARES else outcome.labels(name)["units"]
+        unit = "percentage points" if is_shares(name) else outcome.labels(name)["units"]
         unit = "" if unit == "1" else f" {unit}"
         misfit = float(np.sqrt(np.mean(((outcome.modelled[mine] - observed) / sigma) ** 2)))
         if sigma.min() > observed.max() > 0:
             fault = f"is {sigma.min():g}{unit} or more, above every observed value"
         elif sigma.max() < FINEST_SIGMA * observed.max():
             fault = f"is {sigma.max():g}{unit} or less, for values up to {observed.max():.3g}"
-        elif name == SHARES and sigma.max() <= FRACTION_LIKE and misfit > MISFIT:
+        elif is_shares(name) and sigma.max() <= FRACTION_LIKE and misfit > MISFIT:
             fault = f"is {sigma.max():g}{unit} or less, but the residuals are {misfit:.3g} times it"
         else:
             continue
-        example = "for one point, give 1" if name == SHARES else "for 1 %, give 0.01 * observed"
+        example = "for one point, give 1" if is_shares(name) else "for 1 %, give 0.01 * observed"
         yield f"sigma[{name!r}] {fault}. It is in the variable's own unit, not a share; {example}."
 
 
-def _conditions(experiment: Experiment, target: Target) -> Iterator[str]:
-    data = experiment._data
-    if data.shear is not None:
+def _conditions(experiment: Experiment, system: System) -> Iterator[str]:
+    """What was recorded of the shear and the amount, against those of a system that has one."""
+    data, shears, totals = (
+        experiment._data,
+        system.shears(),
+        [s.total for s in system.placed.values()],
+    )
+    if data.shear is not None and len(shears) == 1:
         # At a jump, a record may hold the level before it or the one after.
-        after, before = (target.shear.sample(data.times * factor) for factor in (1, 1 - 1e-9))
+        after, before = (shears[0].sample(data.times * factor) for factor in (1, 1 - 1e-9))
         low, high = np.minimum(before, after), np.maximum(before, after)
         wrong = (data.shear < low * (1 - SHEAR_TOLERANCE)) | (
             data.shear > high * (1 + SHEAR_TOLERANCE)
@@ -98,12 +108,12 @@ def _conditions(experiment: Experiment, target: Target) -> Iterator[str]:
                 f"observed has a shear of {data.shear[k]:g} 1/s at {data.times[k]:g} s, but the "
                 f"fit uses the experiment's {after[k]:g} 1/s; correct one of them."
             )
-    if data.volume_fraction is not None:
+    if data.volume_fraction is not None and system.is_closed and system.compartments == 1:
         typical = float(np.nanmedian(data.volume_fraction))
-        if abs(typical / target.total - 1) > FRACTION_TOLERANCE:
+        if abs(typical / totals[0] - 1) > FRACTION_TOLERANCE:
             yield (
                 f"observed has a volume_fraction of about {typical:.3g}, but the fit uses the "
-                f"{target.total:.3g} of initial, and the efficiency scales inversely with it; "
+                f"{totals[0]:.3g} of initial, and the efficiency scales inversely with it; "
                 "correct one of them."
             )
 
@@ -112,15 +122,18 @@ def _start(outcome: Outcome) -> Iterator[str]:
     values = outcome.target.values
     for name in _fitted_names(outcome.target):
         mine = (values["name"] == name) & (values["time"] == 0) & values["in_window"]
-        if not mine.any() or name in outcome.target.observables:
+        stem = names.split(name, outcome.system.observables).stem
+        if not mine.any() or stem in outcome.system.observables or not results.is_variable(stem):
+            continue
+        if not np.nan_to_num(outcome.modelled[mine]).any():  # It starts with clear water.
             continue
         observed, modelled = values["value"][mine], outcome.modelled[mine]
-        if name == SHARES:
+        if is_shares(name):
             moved = np.abs(observed - modelled).sum() / 2 / np.unique(values["sample"][mine]).size
             far = moved > START_MISPLACED
             found = f"{moved:.0f} % of the volume observed at t = 0 is in other classes than in"
         else:
-            factor = START_COUNT_FACTOR if name == "total_number" else START_SIZE_FACTOR
+            factor = START_COUNT_FACTOR if stem == "total_number" else START_SIZE_FACTOR
             far = not 1 / factor < observed.mean() / modelled[0] < factor
             unit = " m" if is_size(name) else ""
             found = (
@@ -139,12 +152,12 @@ def fractal_warnings(experiments: Sequence[Experiment], outcomes: Sequence[Outco
     for experiment, outcome in zip(experiments, outcomes, strict=True):
         porous = [
             path
-            for path, value in paths.walk(outcome.model)
+            for path, value in paths.walk(outcome.system.model)
             if path.endswith(".mass_fractal_dimension") and value not in (None, 3)
         ]
-        fitted = [name for name in _fitted_names(outcome.target) if not name.startswith(OUTER)]
-        if porous and experiment.size is None and (SHARES in fitted or any(map(is_size, fitted))):
-            material = "" if outcome.model.flocs else "give the Model flocs=Flocs(...) and "
+        fitted = [name for name in _fitted_names(outcome.target) if OUTER not in name]
+        if porous and experiment.size is None and any(is_shares(n) or is_size(n) for n in fitted):
+            material = "" if outcome.system.model.flocs else "give the Model flocs=Flocs(...) and "
             return [
                 f"{porous[0]} is below 3, so the model's sizes are those of solid spheres of a "
                 "floc's mass. Cameras and laser sizers give the larger outer size; for such data, "
@@ -154,11 +167,11 @@ def fractal_warnings(experiments: Sequence[Experiment], outcomes: Sequence[Outco
     return []
 
 
-def fixed_start_notes(vessel: Vessel, label: str, free: Collection[str]) -> list[str]:
+def fixed_start_notes(sampler: Sampler, label: str, free: Collection[str]) -> list[str]:
     """A note if a start that was probably made from outer sizes cannot follow their geometry."""
     moving = [p for p in ("flocs.mass_fractal_dimension", "flocs.primary_diameter") if p in free]
-    is_spread = np.count_nonzero(vessel.start) > 2
-    if not (moving and vessel.size == "outer" and vessel.initial is None and is_spread):
+    is_array = any(start.needs_interpolation for start in sampler.system.placed.values())
+    if not (moving and sampler.size == "outer" and is_array):
         return []
     return [
         f"The start of experiment {label} is an array, so its outer sizes move with {moving[0]}; "

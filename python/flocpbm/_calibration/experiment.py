@@ -12,21 +12,22 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array, quantities
-from .._data import outer
+from .._data import logs, outer, results
 from .._data.distribution import Distribution
-from .._data.results import OF_CLARIFIER, OUTER, SHARES
+from .._data.results import OUTER, SHARES
 from .._data.signal import SignalLike, as_signal
 from .._lazy import xr
 from .._legacy import public
-from .._plant import inputs, starts
+from .._model.starts import is_result, is_steady
+from .._systems import names
+from .._systems.names import Observables
+from .._systems.readings import checked_observables
 from ..initial import _Start
-from . import readings
 from .observations import INPUTS, Observations, by_size, checked_variable, in_order, observations
-from .readings import Observables
+from .sampling import SIZELESS
 
 Window = tuple[float | None, float | None]
-#: The variables that are the same for solid and outer sizes.
-_SIZELESS = ("tss", "total_number")
+_WIDTHS = ("sigma_gn", "sigma_gv")
 
 
 class DefaultVariables(tuple[str, ...]):
@@ -40,21 +41,21 @@ class Experiment:
 
     Parameters
     ----------
-    initial : array_like, initial.LogNormal or initial.Measured
-        Flocs per m³ in each class of the model's grid at t = 0; or an `initial.LogNormal` or
-        `initial.Measured`, whose parameters can be fitted and which follows the flocs' geometry.
-        For a plant it is as for `TankNetwork.solve`; with ``"steady"``, samples need no time.
-    shear : float, Schedule or callable
-        G in 1/s: a number, a `Schedule` or a function of time. For a plant it is one for all
-        tanks, a dict for some vessels by name, or None to keep the plant's own.
+    initial : array_like, initial.LogNormal, initial.Measured or xarray.Dataset
+        The flocs at t = 0, as the fitted model or plant's `solve` takes them. The parameters of an
+        `initial.LogNormal` or `initial.Measured` can be fitted, and it follows the flocs' material.
+        With a plant's ``"steady"``, samples need no time.
+    shear : float, Schedule, log or callable
+        G in 1/s. For a plant it is one for all tanks, a dict for some vessels by name, or None to
+        keep the plant's own.
     observed : Dataset, dict or list
         A Dataset or dict with ``time`` (s) and any variables of `Model.solve` or percentiles such
         as ``d16``, with NaN for gaps; or a list of `Distribution`, each with its time. Times may
         repeat and need not include 0. Any ``shear`` or ``volume_fraction`` in it is only compared
         with the experiment's own. It may also hold ``tss`` and any name in `observables`. For
-        variables sampled at different times, give a list of such tables. A plant's variables are
-        ``overflow_tss``, ``underflow_tss``, ``blanket_height`` and the tanks' summaries; where
-        several vessels have one, its name says which, as in ``"well.d50"``.
+        variables sampled at different times, give a list of such tables. A plant also has
+        ``blanket_height``, and any variable in a clarifier's outflows, as in ``overflow_tss`` or
+        ``overflow_d50``. Where several vessels have one, its name says which: ``"well.d50"``.
     label : str, optional
         A name for tables, and for parameters fitted per experiment.
     variables : sequence of str, optional
@@ -75,9 +76,12 @@ class Experiment:
         By name: one of `flocpbm.observables`; a function ``f(run)`` that gives a value for each
         time of a result of `Model.solve`; or a `CustomLaw` of such a function. Their parameters
         have paths such as ``"turbidity.slope"``.
-    conditions
-        For a plant: what else differs in this experiment, by the paths of `TankNetwork.replace`,
-        such as ``{"flows.inlet.aeration": 0.3}``.
+    conditions : dict, optional
+        What else differs in this experiment, by the paths of the model or plant's `replace`, such
+        as ``{"breakage.coefficient": 0.01}`` or ``{"flows.inlet.aeration": 0.3}``.
+    place : str, optional
+        In a plant, where the variables that do not say so were measured: a vessel, such as
+        ``"well"``, or an outflow, such as ``"settler.overflow"``.
 
     Examples
     --------
@@ -105,21 +109,23 @@ class Experiment:
     size: str | None = None
     observables: Observables | None = None
     conditions: Mapping[str, Any] | None = None
+    place: str | None = None
     _data: Observations = field(init=False)
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        if not _is_plant_start(self.initial):
-            keep("initial", _checked_start(self.initial))
+        keep("initial", _checked_start(self.initial))
         if isinstance(self.conditions, Mapping):
             keep("conditions", dict(self.conditions))
+        if not isinstance(self.place, str | None):
+            raise ValueError(f"place must be a vessel's name, not {self.place!r:.80}")
         if not isinstance(self.label, str):
             raise ValueError(f"label must be text, not {self.label!r}")
         if self.size is not None:
             checks.choice("size", self.size, outer.SIZES)
-        observables = readings.checked_observables(self.observables)
+        observables = checked_observables(self.observables)
         keep("observables", observables)
         if isinstance(self.shear, Mapping):
             keep("shear", dict(self.shear))
@@ -127,32 +133,27 @@ class Experiment:
             shear = as_signal("shear", self.shear)
             shear.at(0.0)  # Refuses a schedule that starts later.
             keep("shear", shear.source)
-        is_steady = starts.is_steady(self.initial)
+        starts_steady = is_steady(self.initial)
         wanted = None if self.variables is None else checked_variables(self.variables, observables)
         if isinstance(self.observed, list | tuple):
-            inputs.warn_of_clocks(self.observed)
+            logs.warn_of_clocks(self.observed)
         data = observations(
-            _timed(self.observed) if is_steady else self.observed, wanted, observables
+            _timed(self.observed) if starts_steady else self.observed, wanted, observables
         )
         if self.size == "outer":
             data = _outer_only(data, wanted, observables)
         keep("_data", data)
-        names = _fitted_variables(data, wanted, observables)
+        fitted = _fitted_variables(data, wanted, observables)
         # `dataclasses.replace` passes the default names back in.
         named = wanted and not isinstance(self.variables, DefaultVariables)
-        keep("variables", names if named else DefaultVariables(names))
+        keep("variables", fitted if named else DefaultVariables(fitted))
         keep("sigma", _checked_sigma(self.sigma, data, observables))
-        if not (self._in_window() & ((data.times > 0) | is_steady)).any():
+        if not (self._in_window() & ((data.times > 0) | starts_steady)).any():
             raise ValueError(
                 "observed has no sample after t = 0"
                 + ("" if self.window is None else f" in the window {self.window}")
                 + f"; its times run from {data.times.min():g} to {data.times.max():g} s"
             )
-
-    @property
-    def _needs_plant(self) -> bool:
-        by_vessel = self.shear is None or isinstance(self.shear, Mapping)
-        return _is_plant_start(self.initial) or by_vessel or self.conditions is not None
 
     def _in_window(self) -> Any:
         """Whether each sample is to be fitted."""
@@ -169,11 +170,6 @@ class Experiment:
             f"<Experiment {self.label!r}: {', '.join(self.variables or ())} in {times.size} "
             f"samples from {times.min():g} to {times.max():g} s>"
         )
-
-
-def _is_plant_start(given: Any) -> bool:
-    """Whether `given` is a start that only a plant can have."""
-    return given is None or isinstance(given, str | Mapping) or getattr(given, "ndim", 1) == 2
 
 
 def _timed(observed: Any) -> Any:
@@ -195,8 +191,14 @@ def _checked_start(given: Any) -> Any:
             "initial counts flocs per m³ in each class; pass distribution.to_grid(model.grid, "
             "volume_fraction=...), or fp.initial.Measured(distribution, volume_fraction=...)"
         )
+    if is_result(given):
+        return given.isel(time=[-1], missing_dims="ignore").copy(deep=True)
+    if given is None or isinstance(given, str | Mapping) or getattr(given, "ndim", 1) == 2:
+        return given  # It is for several vessels, and only their plant can check it.
     if isinstance(given, _Start):
-        start, amount = given, vars(given)["volume_fraction"]
+        start, amount = given, given.tss or vars(given)["volume_fraction"]
+    elif callable(given):
+        return given
     else:
         number = checks.non_negative("initial", given, unit="1/m**3")
         # Labels and a start's other forms only mean something beside the model that is fitted.
@@ -229,12 +231,12 @@ def _outer_only(
 
     Beside a name such as outer_d50, as in a result of `Model.solve`, the plain names are solid.
     """
-    sizeless = (*observables, *_SIZELESS, *OF_CLARIFIER)
-    sizes = [name for name in data.columns if readings.without_place(name) not in sizeless]
-    marked = [name for name in sizes if name.startswith(OUTER)]
-    solid = [n for n in sizes if n not in marked and (marked or n in ("sigma_gn", "sigma_gv"))]
+    stems = {name: names.split(name, observables).stem for name in (*data.columns, *(wanted or ()))}
+    sizes = [n for n in data.columns if results.is_variable(stems[n]) and stems[n] not in SIZELESS]
+    marked = [name for name in sizes if stems[name].startswith(OUTER)]
+    solid = [n for n in sizes if n not in marked and (marked or stems[n] in _WIDTHS)]
     for name in wanted or solid:
-        if name in ("sigma_gn", "sigma_gv"):
+        if stems[name] in _WIDTHS:
             raise ValueError(f'{name} has no outer form; with size="outer", name other variables')
         if marked and (name in solid or (name not in data.columns and data.has(name))):
             raise ValueError(
@@ -244,15 +246,18 @@ def _outer_only(
     return replace(data, columns={n: c for n, c in data.columns.items() if n not in solid})
 
 
-def checked_variables(names: Any, observables: Observables) -> tuple[str, ...]:
-    names = [names] if isinstance(names, str) else names
-    if not isinstance(names, tuple | list) or not names:
-        raise ValueError(f"variables must be a list of names such as ['d50'], not {names!r}")
-    for name in names:
+def checked_variables(given: Any, observables: Observables) -> tuple[str, ...]:
+    """The names that a user has `given`. A number of flocs stands for their volume shares."""
+    given = [given] if isinstance(given, str) else given
+    if not isinstance(given, tuple | list) or not given:
+        raise ValueError(f"variables must be a list of names such as ['d50'], not {given!r}")
+    found = []
+    for name in given:
         if name in INPUTS:
             raise ValueError(f"{name} cannot be fitted, since no parameter changes it")
-        checked_variable(name, observables)
-    return tuple(dict.fromkeys(SHARES if name == "number" else name for name in names))
+        parts = names.split(checked_variable(name, observables), observables)
+        found.append(parts.lead + SHARES if parts.stem == "number" else name)
+    return tuple(dict.fromkeys(found))
 
 
 def _fitted_variables(
@@ -274,11 +279,11 @@ def _checked_sigma(sigma: Any, data: Observations, observables: Observables) -> 
         raise ValueError(f"sigma must be a dict by variable, like {{'d50': 2e-6}}, not {sigma!r}")
     checked = {}
     for name, given in sigma.items():
-        if checked_variable(name, observables) == "number" or not data.has(name):
+        if names.split(checked_variable(name, observables)).stem == "number" or not data.has(name):
             raise ValueError(f"sigma is given for {name}, which is not among the fitted values")
         key = f"sigma[{name!r}]"
-        relative = name != SHARES and quantities.stated_unit(given) in ("percent", "%")
-        unit = "" if relative else readings.unit_of(name, observables)
+        relative = not names.is_shares(name) and quantities.stated_unit(given) in ("percent", "%")
+        unit = "" if relative else names.unit_of(name, observables)
         rows = data.rows.get(name, np.arange(len(data.distributions) or data.times.size))
         # Where tables were merged, a sigma for each sample goes with the variable's own table.
         shape = (len(given),) if isinstance(given, list | tuple) else getattr(given, "shape", ())

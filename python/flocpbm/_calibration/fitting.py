@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._data import logs
 from .._data.results import SHARES
 from .._ensemble import parallel
 from .._errors import FitWarning, SolverError, located, warn
 from .._integrate.options import ATOL, Options
-from .._model.model import Model
-from .._plant import inputs
-from .._plant.network import TankNetwork
+from .._public.model import Model
+from .._public.network import TankNetwork
+from .._systems.kinds import system_of
 from . import consistency, uncertainty
 from .experiment import Experiment
 from .parameters import free_parameters
-from .plant import Plant, changes_of
 from .problem import Problem
 from .result import FitResult
 from .search import search
 from .solution import Outcome, Solution
-from .target import Target, bind, vessel_of
+from .target import Target, bind, changes_in, sampler_of
 
 #: The variable whose absolute error each objective minimises.
 OBJECTIVES = {"least-squares": None, "err1": SHARES, "err2": "d43"}
@@ -137,8 +137,7 @@ def fit(
     >>> round(result.parameters["efficiency.alpha_max"], 2)
     0.58
     """
-    if not isinstance(model, Model | TankNetwork):
-        raise ValueError(f"model must be a Model or a TankNetwork, not {model!r:.80}")
+    base = system_of(model)
     runs, labels = _labelled(experiments)
     only = OBJECTIVES[checks.choice("objective", objective, OBJECTIVES)]
     if not isinstance(absolute_sigma, bool) or (absolute_sigma and only):
@@ -150,34 +149,40 @@ def fit(
     starts, seed = checks.whole("starts", starts, 1, 10_000), checks.whole("seed", seed, 0)
     options = Options(integrator, rtol, atol, max_steps, max_step)
     checks.number("rtol", rtol, most=1e-5)
-    vessels = []
+    samplers = []
     for experiment, label in zip(runs, labels, strict=True):
         with located(f"experiment {label}"):
-            vessels.append(vessel_of(experiment, model))
-    unknowns, notes = free_parameters(vessels, free, per_experiment, labels)
+            samplers.append(sampler_of(experiment, base))
+    unknowns, notes = free_parameters(
+        [own.system for own in samplers], free, per_experiment, labels
+    )
     whole, fitted = [], []
     before_search: list[str] = []
     weighted = any(only in (run.sigma or {}) for run in runs)
-    for experiment, vessel, label in zip(runs, vessels, labels, strict=True):
-        doubts: list[str] = []
-        if isinstance(vessel, Plant) and isinstance(model, TankNetwork):
-            inputs.warn_of_clocks([experiment.observed, *vessel.network._inputs])
-            for path in changes_of(model, experiment.shear, experiment.conditions).keys() & free:
-                raise ValueError(f"{path} is free, but experiment {label} sets it; do one of those")
-        fits_start = any(path.startswith("initial.") and path in vessel.nodes() for path in free)
+    for experiment, sampler, label in zip(runs, samplers, labels, strict=True):
+        system, doubts = sampler.system, list[str]()
+        tables = experiment.observed if isinstance(experiment.observed, list | tuple) else ()
+        logs.warn_of_clocks(
+            [experiment.observed, *tables[:1], *(s.source for s in system.signals())]
+        )
+        if both := changes_in(experiment, base).keys() & free:
+            raise ValueError(
+                f"{min(both)} is free, but experiment {label} sets it; do one of those"
+            )
+        fits_start = any(path.startswith("initial.") for path in free.keys() & system.parameters())
         with located(f"experiment {label}"):
             names = (only,) if only else tuple(experiment.variables or ())
-            whole.append(bind(experiment, vessel, names, fits_start, doubts))
+            whole.append(bind(experiment, sampler, names, fits_start, doubts))
             if whole[-1].own_times:
                 # Refuses a function that gives the wrong shape or NaN.
                 with contextlib.suppress(SolverError), np.errstate(all="ignore"):
-                    whole[-1].simulate(vessel, options)
+                    whole[-1].simulate(system, options)
             fitted.append(_fitted_part(whole[-1], experiment, only, absolute_sigma))
-        notes += consistency.fixed_start_notes(vessel, label, free)
+        notes += consistency.fixed_start_notes(sampler, label, free)
         before_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
         if only and not weighted:
             fitted[-1].values["sigma"] = 1e-6 if only == "d43" else 1.0
-    problem = Problem(vessels[0].model, fitted, unknowns, options)
+    problem = Problem(base, fitted, unknowns, options)
     if problem.observed.size < len(unknowns):
         raise ValueError(
             f"{len(unknowns)} parameters cannot be fitted to {problem.observed.size} observed "
@@ -196,13 +201,14 @@ def fit(
         )
     outcomes, after_search = [], []
     for index, (target, label) in enumerate(zip(whole, labels, strict=True)):
-        own = problem.vessel_at(best.point, index)
-        if own.start is not target.start:
-            own.initial.to_grid(own.model.grid, own.model.flocs)  # Warns of volume beyond the grid.
+        own = problem.system_at(best.point, index)
+        for name, start in own.placed.items():
+            if start.is_parametric and start is not target.system.placed[name]:
+                start.source.to_grid(own.model.grid, own.model.flocs)  # Warns of volume beyond it.
         with located(f"experiment {label}"):
             values, run = target.simulate(own, options)
-        run.warn(f" in experiment {label}" if len(runs) > 1 else "")
-        outcomes.append(Outcome(label, own.model, target.taking(own), values))
+        run.cautions.warn(own.model.grid, f" in experiment {label}" if len(runs) > 1 else "")
+        outcomes.append(Outcome(label, target.of(own), values))
         doubts = consistency.experiment_warnings(runs[index], outcomes[-1], only)
         after_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
     solves = problem.solves + sum(descent.solves for descent in descents)

@@ -14,8 +14,10 @@ from .._data.distribution import Distribution
 from .._data.results import SHARES
 from .._errors import FitWarning, located, warn
 from .._lazy import xr
-from . import readings
-from .readings import Observables
+from .._plant.units import UNITS
+from .._systems import names
+from .._systems.names import Observables
+from .._systems.readings import bare
 
 #: Result variables that are conditions of a run, and are never fitted.
 INPUTS = ("shear", "volume_fraction")
@@ -37,22 +39,39 @@ class Observations:
     units: dict[str, str] = field(default_factory=dict)
     #: If several tables were merged, the samples that came from those with each variable.
     rows: dict[str, Any] = field(default_factory=dict)
+    #: The vessel that a plant's result labelled each variable with; under "", the tank.
+    vessels: dict[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"units": {}, "rows": {}} | state)
+        vars(self).update({"units": {}, "rows": {}, "vessels": {}} | state)
 
     def has(self, name: str) -> bool:
         """Whether `name` was observed or follows from what was."""
         if name in self.columns:
             return True
-        if self.distributions:
+        lead, stem = names.split(name).lead, names.split(name).stem
+        if self.distributions and not lead:
             return name in (SHARES, "d43") or bool(results.percentile_of(name))
-        whole = any(given in self.columns for given in results.PER_CLASS)
         return (
-            whole
-            and name != "total_number"
-            and (name in results.VARIABLES or bool(results.percentile_of(name)))
+            lead in self.leads
+            and stem != "total_number"
+            and (stem in results.VARIABLES or bool(results.percentile_of(stem)))
         )
+
+    @property
+    def leads(self) -> list[str]:
+        """How the names of each distribution begin: "" or a place, as in "well."."""
+        found = [names.split(name).lead for name in self.columns if _is_per_class(name)]
+        return list(dict.fromkeys(["", *found] if self.distributions else found))
+
+    def whole(self, lead: str) -> Observations:
+        """The distributions whose names begin with `lead`, without it."""
+        columns = {n: self.columns[lead + n] for n in results.PER_CLASS if lead + n in self.columns}
+        return replace(self, columns=columns, distributions=() if lead else self.distributions)
+
+
+def _is_per_class(name: str) -> bool:
+    return names.split(name).stem in results.PER_CLASS
 
 
 def observations(
@@ -68,10 +87,22 @@ def observations(
         if not isinstance(item, Distribution):
             with located(f"observed[{index}]"):
                 parts.append(_observations(item, wanted, observables))
-    whole = [p for p in parts if p.distributions or p.columns.keys() & set(results.PER_CLASS)]
-    if len(whole) > 1:
+    labelled = {(name, own) for part in parts for name, own in part.vessels.items()}
+    if len(labelled) > len(dict(labelled)):
+        parts = [_named_by_vessel(part) for part in parts]
+    leads = [lead for part in parts for lead in part.leads]
+    diameters = [part.diameters for part in parts if part.diameters is not None]
+    if len(set(leads)) < len(leads) or any(not np.array_equal(d, diameters[0]) for d in diameters):
         raise ValueError("several parts of observed hold distributions; join those into one")
     return _merged(sorted(parts, key=lambda part: not part.distributions))
+
+
+def _named_by_vessel(part: Observations) -> Observations:
+    """`part`, with each variable's vessel in its name."""
+    renamed = {name: f"{own}.{name}" for name, own in part.vessels.items()}
+    columns = {renamed.get(name, name): own for name, own in part.columns.items()}
+    units = {renamed.get(name, name): own for name, own in part.units.items()}
+    return replace(part, columns=columns, units=units, vessels={})
 
 
 def _is_table(item: Any) -> bool:
@@ -85,18 +116,18 @@ def _merged(parts: list[Observations]) -> Observations:
     rows_at: dict[float, list[int]] = {}
     places = []
     for part in parts:
-        names = set(part.columns)
+        given = set(part.columns)
         if part.distributions:
-            names = {name for other in parts for name in other.columns if part.has(name)} | {SHARES}
+            given = {name for other in parts for name in other.columns if part.has(name)} | {SHARES}
         place = []
         for time in part.times.tolist():
             rows = rows_at.setdefault(time, [])
-            row = next((row for row in rows if not held[row] & names), len(times))
+            row = next((row for row in rows if not held[row] & given), len(times))
             if row == len(times):
                 rows.append(row)
                 times.append(time)
                 held.append(set())
-            held[row] |= names
+            held[row] |= given
             place.append(row)
         places.append(np.array(place))
     columns: dict[str, Array] = {}
@@ -117,6 +148,7 @@ def _merged(parts: list[Observations]) -> Observations:
         fraction,
         {name: unit for part in parts for name, unit in part.units.items()},
         sources,
+        {name: vessel for part in parts for name, vessel in part.vessels.items()},
     )
 
 
@@ -165,7 +197,7 @@ def in_order(name: str, values: Any, unit: str | None, time: Any, times: Array) 
     """
     if "diameter" in getattr(values, "dims", ()):
         values = values.transpose(..., "diameter")
-    numbers = readings.bare(values) if unit is None else quantities.in_unit(name, values, unit)
+    numbers = bare(values) if unit is None else quantities.in_unit(name, values, unit)
     if np.ma.isMaskedArray(numbers):
         numbers = np.ma.filled(numbers.astype(float), np.nan)
     array = checks.floats(name, numbers)
@@ -189,33 +221,42 @@ def _from_dataset(
         )
     if observed["time"].ndim == 0:
         observed = observed.set_coords("time").expand_dims("time")
-    along, columns = observed["time"].dims[0], dict[str, Any]()
-    for name in map(str, observed.variables):
-        named = ("time", "diameter", *INPUTS, *observables, *(wanted or ()))
-        if name in named or name in observed.data_vars:
-            columns |= _by_vessel(name, observed[name].transpose(along, ..., missing_dims="ignore"))
-    return _from_columns(columns, wanted, observables)
+    along, columns, vessels = observed["time"].dims[0], dict[str, Any](), dict[str, str]()
+    named = ("time", "diameter", *INPUTS, *observables, *(wanted or ()))
+    for name in [
+        str(own) for own in observed.variables if own in named or own in observed.data_vars
+    ]:
+        values = observed[name].transpose(along, ..., missing_dims="ignore")
+        is_of_unit = names.split(name, observables).port or names.unit_variable(name)
+        kinds = [kind.kind for kind in UNITS] if is_of_unit else ["tank"]
+        dim = next((kind for kind in kinds if kind in values.coords), None)
+        if dim is None or name in ("time", "diameter"):
+            columns[name] = values
+        elif name not in INPUTS or values[dim].size == 1:
+            if _is_per_class(name):  # An empty tank has no sizes to compare.
+                values = values.where(values.sum("diameter") > 0)
+            places = np.ravel(values[dim]).tolist()
+            for place in places:
+                own = values.sel({dim: place}) if dim in values.dims else values
+                columns[name if len(places) == 1 else f"{place}.{name}"] = own
+            if len(places) == 1:
+                vessels |= dict.fromkeys([name] if is_of_unit else [name, ""], places[0])
+    return replace(_from_columns(columns, wanted, observables), vessels=vessels)
 
 
-def _by_vessel(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
-    """A variable of a plant's result as a column for each vessel, named if there are several."""
-    for dim in {"tank", "clarifier"} & {*values.dims}:
-        places = values[dim].values.tolist()
-        return {
-            name if len(places) == 1 else f"{place}.{name}": values.isel({dim: k}, drop=True)
-            for k, place in enumerate(places)
-            if name not in (*INPUTS, *results.PER_CLASS)
-        }
-    return {name: values}
+def _is_observable(name: Any, observables: Observables) -> bool:
+    return names.observable_of(names.split(name, observables).stem, observables) is not None
 
 
 def _check_column(name: Any, values: Any, observables: Observables) -> None:
     stated = quantities.stated_unit(values)
-    if name in observables:
-        wanted = readings.labels(name, observables[name])["units"]
-        if wanted == "NTU" and (stated or "1").upper() not in _TURBIDITY_UNITS:
+    if _is_observable(name, observables):
+        if (
+            names.labels(name, observables)["units"] == "NTU"
+            and (stated or "1").upper() not in _TURBIDITY_UNITS
+        ):
             raise ValueError(f"observed {name} is in {stated!r}, but its observable gives NTU")
-    elif name == "outer_volume_percent":
+    elif str(name).endswith("outer_volume_percent"):
         raise ValueError(
             'observed: give outer_volume_percent as volume_percent with size="outer", and the '
             "outer sizes as its diameter. To leave it out, name the variables"
@@ -229,11 +270,13 @@ def _check_column(name: Any, values: Any, observables: Observables) -> None:
 
 def checked_variable(name: Any, observables: Observables) -> str:
     """`name` if it is a result variable or one of `observables`."""
-    if isinstance(name, str) and (name in observables or readings.is_result_variable(name)):
-        if len(name) > readings.LONGEST_NAME:
-            raise ValueError(f"{name} has over {readings.LONGEST_NAME} characters; shorten it")
+    if names.is_variable(name, observables):
+        if len(name) > names.LONGEST_NAME:
+            raise ValueError(f"{name} has over {names.LONGEST_NAME} characters; shorten it")
         return name
     if isinstance(name, str) and "turbidity" in name.lower():
+        name = name.rpartition(".")[2]
+        name = name.removeprefix(next(filter(name.startswith, names.ports()), ""))
         raise ValueError(
             f"{name} needs an observable of that name, such as observables={{{name!r}: "
             f"fp.observables.Turbidity(slope=...)}}, or in a file the table [observables.{name}]"
@@ -253,21 +296,19 @@ def _from_columns(
     times = _times(time)
     order: Any = slice(None)
     units = {}
-    if diameters is not None and any(name in given for name in results.PER_CLASS):
+    if diameters is not None and any(map(_is_per_class, given)):
         diameters = checks.vector("the observed diameter", diameters, unit="m")
         diameters, order = np.sort(diameters), np.argsort(diameters)
     for name, values in given.items():
-        known = name in observables or (
-            readings.is_result_variable(name) and name != "outer_volume_percent"
-        )
+        known = names.is_variable(name, observables) and not name.endswith("outer_volume_percent")
         if name in INPUTS or (wanted and not known):
             continue
         _check_column(name, values, observables)
-        unit = readings.unit_of(name, observables)
+        unit = names.unit_of(name, observables)
         if unit is None and (stated := quantities.stated_unit(values)):
             units[name] = stated
         column = in_order(f"observed {name}", values, unit, time, times)
-        per_class = name in results.PER_CLASS
+        per_class = _is_per_class(name)
         if column.ndim != 1 + per_class or len(column) != times.size:
             raise ValueError(
                 f"observed {name} must have {'a row' if per_class else 'one value'} for each of "
@@ -286,8 +327,10 @@ def _from_columns(
             column = column[:, own_order]
         # Noise may take the share of an empty class below zero.
         bad = np.isinf(column)
-        if not per_class and name not in observables:
-            bad |= column < 0 if name.endswith("blanket_height") else column <= 0
+        if not per_class and not _is_observable(name, observables):
+            # A vessel may start with clear water.
+            may_be_zero = (times == 0) & (not names.is_size(name)) | name.endswith("blanket_height")
+            bad |= np.where(may_be_zero, column < 0, column <= 0)
         if bad.any():
             raise ValueError(
                 f"observed {name} is {column[bad][0]:g} at {times[np.nonzero(bad)[0][0]]:g} s; "
@@ -297,7 +340,7 @@ def _from_columns(
             columns[name] = checks.frozen(column)
     shear, fraction = (_condition(name, given.get(name), time, times) for name in INPUTS)
     data = Observations(times, columns, shear=shear, volume_fraction=fraction, units=units)
-    if diameters is None or not any(name in columns for name in results.PER_CLASS):
+    if diameters is None or not data.leads:
         return data
     return replace(data, diameters=checks.increasing("the observed diameter", diameters))
 
@@ -308,7 +351,7 @@ def _condition(name: str, values: Any, time: Any, times: Array) -> Array | None:
         return None
     try:
         column = np.broadcast_to(
-            in_order(name, values, results.unit_of(name), time, times), times.shape
+            in_order(name, values, "1/s" if name == "shear" else "", time, times), times.shape
         )
     except ValueError:
         warn(

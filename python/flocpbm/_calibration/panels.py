@@ -4,10 +4,9 @@ import warnings
 
 import numpy as np
 
-from .._data.results import SHARES
 from .._display.fit_figure import Panel
+from .._systems.names import is_shares, is_size, is_variable
 from . import bands
-from .readings import is_result_variable, is_size
 from .solution import Outcome, Solution
 
 
@@ -16,7 +15,9 @@ def panels(solution: Solution, outcomes: list[Outcome]) -> list[Panel]:
     fitted, found = solution.fitted_names, []
     for index, outcome in enumerate(outcomes):
         target, curves = outcome.target, None
-        names = [name for name in dict.fromkeys(target.values["name"].tolist()) if name != SHARES]
+        names = [
+            name for name in dict.fromkeys(target.values["name"].tolist()) if not is_shares(name)
+        ]
         names.sort(key=lambda name: name not in fitted)
         # Up to five sizes share a plot, and each observable has its own.
         sizes = [name for name in names if is_size(name)][:5]
@@ -27,9 +28,7 @@ def panels(solution: Solution, outcomes: list[Outcome]) -> list[Panel]:
             times = np.union1d(np.linspace(0, sampled.max(), 300), sampled)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # The fit has given it already.
-                curves = bands.predict(
-                    solution, outcomes, index, None, times, target.shear, drawn, False
-                )
+                curves = bands.predict(solution, outcomes, index, outcome.system, times, drawn)
         found.append(
             Panel(
                 outcome.label,
@@ -46,4 +45,4 @@ def panels(solution: Solution, outcomes: list[Outcome]) -> list[Panel]:
 
 
 def _has_own_plot(name: str) -> bool:
-    return name.endswith(("tss", "blanket_height")) or not is_result_variable(name)
+    return name.endswith(("tss", "blanket_height")) or not is_variable(name)

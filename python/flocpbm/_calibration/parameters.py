@@ -9,7 +9,8 @@ from .. import _checks as checks
 from .._checks import quantities
 from .._data.signal import is_schedule
 from .._laws.base import PowerOfShear
-from .vessel import Vessel
+from .._laws.paths import is_number
+from .._systems.base import System
 
 
 @dataclass(frozen=True)
@@ -47,26 +48,26 @@ class Free:
 
 
 def free_parameters(
-    vessels: Sequence[Vessel], free: Any, per_experiment: Any, labels: Sequence[str]
+    systems: Sequence[System], free: Any, per_experiment: Any, labels: Sequence[str]
 ) -> tuple[list[Free], list[str]]:
     """The unknowns for `fit`'s arguments, and notes on guesses that had to be made."""
     if not isinstance(free, Mapping) or not free:
         raise ValueError(
             f"free must map at least one parameter to its bounds, like {{path: (low, high)}}, "
-            f"not {free!r}. The model has {', '.join(_numbers(_nodes(vessels)))}"
+            f"not {free!r}. The model has {', '.join(_numbers(_nodes(systems)))}"
         )
     own = [per_experiment] if isinstance(per_experiment, str) else per_experiment
     if not isinstance(own, list | tuple | set):
         raise ValueError(f"per_experiment must be a list of paths in free, not {own!r}")
     unknowns, notes = [], []
     for path, bounds in free.items():
-        owners = owners_of(vessels, path)
-        low, high, log = _bounds(vessels[owners[0]], path, bounds)
+        owners = owners_of(systems, path)
+        low, high, log = _bounds(systems[owners[0]], path, bounds)
         middle = math.sqrt(low) * math.sqrt(high) if log else (low + high) / 2
         if others := [label for index, label in enumerate(labels) if index not in owners]:
             notes.append(f"{path} is no parameter of experiment {', '.join(others)}.")
         for index in owners if path in own else owners[:1]:
-            guess = vessels[index].nodes()[path]
+            guess = systems[index].parameters()[path].value
             if guess is not None and not low <= guess <= high:
                 notes.append(f"{path} started at {middle:.4g}, since {guess:.4g} is out of bounds.")
                 guess = None
@@ -79,33 +80,34 @@ def free_parameters(
     return unknowns, list(dict.fromkeys(notes))
 
 
-def _nodes(vessels: Sequence[Vessel]) -> dict[str, Any]:
-    return {path: node for vessel in vessels for path, node in vessel.nodes().items()}
+def _nodes(systems: Sequence[System]) -> dict[str, Any]:
+    return {path: own.value for system in systems for path, own in system.parameters().items()}
 
 
 def _numbers(nodes: Mapping[str, Any]) -> list[str]:
-    return [p for p, n in nodes.items() if isinstance(n, int | float) and not isinstance(n, bool)]
+    """The paths that hold a quantity. A count, such as of layers, has no slope to follow."""
+    return [path for path, node in nodes.items() if is_number(node) and not path.endswith("layers")]
 
 
-def owners_of(vessels: Sequence[Vessel], path: Any) -> list[int]:
-    """The indices of the vessels that have `path`, which must be one that can be fitted."""
-    nodes = _nodes(vessels)
+def owners_of(systems: Sequence[System], path: Any) -> list[int]:
+    """The indices of the systems that have `path`, which must be one that can be fitted."""
+    nodes = _nodes(systems)
     if isinstance(nodes.get(path), PowerOfShear):
         raise ValueError(f"{path} is a PowerOfShear; free {path}.prefactor and {path}.exponent")
-    if is_schedule(nodes.get(path)):
+    if is_schedule(nodes.get(path)) and f"{path}.values" in nodes:
         raise ValueError(f"{path} is a Schedule; free its levels, {path}.values.0 and so on")
-    if str(path).startswith("initial.") and all(vessel.initial is None for vessel in vessels):
+    if str(path).startswith("initial.") and not any(own.startswith("initial.") for own in nodes):
         raise ValueError(
             f"{path} needs a start with parameters, such as fp.initial.LogNormal or in a file "
             'distribution = "lognormal", but every start is fixed'
         )
     unset = [name for name, node in nodes.items() if node is None and "." in name]
     checks.choice("parameter", path, [*_numbers(nodes), *unset])
-    return [index for index, vessel in enumerate(vessels) if path in vessel.nodes()]
+    return [index for index, system in enumerate(systems) if path in system.parameters()]
 
 
-def _bounds(vessel: Vessel, path: str, bounds: Any) -> tuple[float, float, bool]:
-    unit = vessel.unit_of(path)
+def _bounds(system: System, path: str, bounds: Any) -> tuple[float, float, bool]:
+    unit = system.unit_of(path)
     bounds = quantities.in_unit(f"the bounds of {path}", bounds, unit)
     bounds = bounds.tolist() if hasattr(bounds, "tolist") else bounds
     if not isinstance(bounds, tuple | list) or len(bounds) not in (2, 3):
@@ -121,7 +123,7 @@ def _bounds(vessel: Vessel, path: str, bounds: Any) -> tuple[float, float, bool]
         raise ValueError(f"a log scale for {path} needs a lower bound above 0, not {low:g}")
     for bound in (low, high):
         try:
-            vessel.replace({path: bound})
+            system.replace({path: bound})
         except ValueError as error:
             raise ValueError(f"the bound {bound:g} of {path} is not allowed: {error}") from None
     return low, high, log

@@ -8,10 +8,9 @@ import numpy as np
 from .._checks import Array
 from .._errors import SolverError
 from .._integrate.options import Options
-from .._model.model import Model
+from .._systems.base import System
 from .parameters import Free
 from .target import Target
-from .vessel import Vessel
 
 
 def cost_of(residuals: Array, absolute: bool) -> float:
@@ -24,9 +23,11 @@ class Problem:
     """What a fit minimises. It counts its solves, so each search has a `copy` of its own."""
 
     def __init__(
-        self, model: Model, targets: Sequence[Target], free: Sequence[Free], options: Options
+        self, base: System, targets: Sequence[Target], free: Sequence[Free], options: Options
     ) -> None:
-        self.model, self.targets, self.free, self.options = model, targets, free, options
+        #: The model or plant, before any experiment's conditions.
+        self.base = base
+        self.targets, self.free, self.options = targets, free, options
         self.low = np.array([item.coordinate(item.low) for item in free])
         self.high = np.array([item.coordinate(item.high) for item in free])
         self.sigma = np.concatenate([target.values["sigma"] for target in targets])
@@ -41,7 +42,7 @@ class Problem:
 
     def copy(self) -> "Problem":
         """The same problem with its counts at zero."""
-        twin = Problem(self.model, self.targets, self.free, self.options)
+        twin = Problem(self.base, self.targets, self.free, self.options)
         twin.watch = self.watch
         return twin
 
@@ -55,12 +56,16 @@ class Problem:
 
     def changes_at(self, point: Array, experiment: int) -> dict[str, float]:
         """The values of one experiment's parameters, by path."""
-        return {self.free[k].path: self.free[k].value(point[k]) for k in self.acting_on(experiment)}
+        known = self.targets[experiment].paths
+        return {
+            self.free[k].path: self.free[k].value(point[k])
+            for k in self.acting_on(experiment)
+            if self.free[k].path in known
+        }
 
-    def vessel_at(self, point: Array, experiment: int) -> Vessel:
-        """One experiment's model, start and observables."""
-        vessel = self.targets[experiment].vessel(self.model)
-        return vessel.replace(self.changes_at(point, experiment))
+    def system_at(self, point: Array, experiment: int) -> System:
+        """One experiment's system."""
+        return self.targets[experiment].system.replace(self.changes_at(point, experiment))
 
     def _trial(self, point: Array, experiment: int) -> Array:
         """One experiment's residuals; NaN if the solve fails."""
@@ -70,8 +75,8 @@ class Problem:
         self.solves += 1
         try:
             with np.errstate(all="ignore"):
-                vessel = self.vessel_at(point, experiment)
-                values, _ = self.targets[experiment].simulate(vessel, self.options)
+                system = self.system_at(point, experiment)
+                values, _ = self.targets[experiment].simulate(system, self.options)
         except (SolverError, ValueError, ArithmeticError) as error:
             self.failures += 1
             self.first_failure = self.first_failure or error

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import Array
 from .._errors import SHEAR_ONLY_JOINS, FitWarning, warn
-from .._model.model import Model
+from .._integrate.options import Options
+from .._model.kinetics import Kinetics
+from .._systems.base import System
+from .._systems.names import ports
 from .solution import Solution
 
 #: A run may go beyond the fitted shears by this factor with no warning.
@@ -31,17 +35,16 @@ class FittedRanges:
         chosen: Sequence[int] = range(len(problem.targets))
         if experiment is not None and any(item.experiment is not None for item in problem.free):
             chosen = [experiment]
-        targets = [problem.targets[index] for index in chosen]
-        ends = [float(target.values["time"].max()) for target in targets]
+        ends = [float(problem.targets[index].values["time"].max()) for index in chosen]
         extents = [
-            problem.vessel_at(solution.point, index).extent(target.shear, end, problem.options)
-            for index, target, end in zip(chosen, targets, ends, strict=True)
+            extent(problem.system_at(solution.point, index), 0.0, end, problem.options)[:2]
+            for index, end in zip(chosen, ends, strict=True)
         ]
         shears, totals = (np.concatenate(own).tolist() for own in zip(*extents, strict=True))
         return cls((min(shears), max(shears)), (min(totals), max(totals)), max(ends))
 
     def warn_outside(
-        self, what: str, model: Model, shears: ArrayLike, fractions: ArrayLike, duration: float
+        self, what: str, model: Kinetics, shears: ArrayLike, fractions: ArrayLike, duration: float
     ) -> None:
         """Give a `FitWarning` for each condition of a run, called `what`, that is out of range."""
         advice = "the model may be wrong there, which no band allows for. Fit data that cover it."
@@ -64,6 +67,30 @@ class FittedRanges:
                 f"{self.duration:g} s; {advice}",
                 FitWarning,
             )
+
+
+def shear_levels(system: System, begin: float, end: float) -> Array:
+    """The shears that the vessels of `system` have from `begin` to `end`."""
+    return np.concatenate([own.levels(begin, end) for own in system.shears()] or [np.zeros(1)])
+
+
+def extent(
+    system: System, begin: float, end: float, options: Options
+) -> tuple[Array, Array, float]:
+    """The shears and the volume fractions of a run, and how old its flocs become.
+
+    Tanks may start empty, so their last state counts. Where water flows through, a run's length is
+    no floc's age.
+    """
+    if system.is_closed and system.placed:
+        fractions = np.array([start.total for start in system.placed.values()])
+    else:
+        name = next(
+            filter(system.gives, (port + "volume_fraction" for port in ("", *ports()[::-1])))
+        )
+        last = system.run(np.unique([begin, end]), options, [name]).rows([-1])
+        fractions = system.values(last, [name])[name].ravel()
+    return shear_levels(system, begin, end), fractions, end - begin if system.is_closed else 0.0
 
 
 def _farthest(values: ArrayLike, ends: Sequence[float], margin: float) -> float | None:

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._data.signal import as_signal
 from .._display import figures, fit_html, fit_text
 from .._display.fit_figure import fit_figure
 from .._lazy import xr
 from .._legacy import public
-from .._model.model import Model
-from .._plant.network import TankNetwork
-from . import bands, storage
+from .._public.model import Model
+from .._public.network import TankNetwork
+from .._systems.base import System, with_size
+from .._systems.kinds import network_of
+from . import bands, legacy, storage
 from .panels import panels
-from .plant import Plant, changes_of
 from .power import PowerFit, fit_power_of_shear
-from .ranges import FittedRanges
+from .ranges import FittedRanges, extent
 from .solution import Errors, Outcome, Solution, errors_of
 from .start_time import start_time
+from .target import under
 from .uncertainty import autocorrelation
-from .vessel import Vessel, is_model_path
 
 #: Residuals more alike than this from sample to sample are pointed out.
 CORRELATED = 0.3
@@ -46,7 +47,7 @@ class FitResult:
     correlations : dict
         Between the estimates: ``correlations[first][second]``.
     models : dict
-        The fitted model of each experiment, by label.
+        The fitted model of each experiment, under its conditions, by label.
     initial, observables
         The fitted start and observables of each experiment, by label.
     err1, err2, rmse
@@ -112,7 +113,7 @@ class FitResult:
             name: dict(zip(self.parameters, row, strict=True))
             for name, row in zip(self.parameters, matrix.tolist(), strict=True)
         }
-        self.models = {outcome.label: outcome.model for outcome in outcomes}
+        self.models: dict[str, Any] = {own.label: own.system.model for own in outcomes}
         self.err1, self.err2, self.rmse = self.errors()
         self.aic, self.objective = solution.aic, solution.objective
         self.degrees_of_freedom = uncertainty.degrees_of_freedom
@@ -133,33 +134,43 @@ class FitResult:
                 f"Successive residuals are correlated ({self.autocorrelation:.2f}), {effect}."
             )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._solution, self._outcomes = legacy.upgraded(self._solution, self._outcomes)
+
+    def _base(self, experiment: int | None = None) -> System:
+        """What was fitted, under no conditions, with the shared values and one experiment's own."""
+        problem, point = self._solution.problem, self._solution.point
+        known = problem.base.parameters()
+        return problem.base.replace(
+            {
+                item.path: item.value(x)
+                for item, x in zip(problem.free, point, strict=True)
+                if item.experiment in (None, experiment) and item.path in known
+            }
+        )
+
     @property
     def model(self) -> Model:
-        """The fitted model. With parameters fitted per experiment, see `models`."""
-        return self._outcome(None).model
+        """The fitted model, without any experiment's conditions. See also `models`."""
+        self._outcome(None)
+        return cast(Model, self._base(0).model)
 
     @property
     def network(self) -> TankNetwork:
         """The plant that was fitted, with the values that all experiments share."""
-        if (plant := self._outcomes[0].target.plant) is None:
-            raise ValueError("the fit was of a model and not of a plant; see result.model")
-        shared = [item.path for item in self._solution.problem.free if item.experiment is None]
-        return plant.base.replace({path: self.parameters[path] for path in shared})
+        network: TankNetwork = network_of(self._base())
+        return network
 
     @property
     def initial(self) -> dict[str, Any]:
         """The start of each experiment, by label, with any fitted parameters."""
-        return {
-            o.label: o.target.plant.contents
-            if o.target.plant
-            else o.target.initial or o.target.start.copy()
-            for o in self._outcomes
-        }
+        return {outcome.label: outcome.system.initial for outcome in self._outcomes}
 
     @property
     def observables(self) -> dict[str, dict[str, Any]]:
         """The observables of each experiment, by label, with any fitted parameters."""
-        return {outcome.label: dict(outcome.target.observables) for outcome in self._outcomes}
+        return {outcome.label: dict(outcome.system.observables) for outcome in self._outcomes}
 
     def _outcome(self, experiment: str | int | None) -> Outcome:
         """An experiment by label or index; with None, any, provided they share one model."""
@@ -177,20 +188,20 @@ class FitResult:
         return self._outcomes[0]
 
     def _own_paths(self) -> list[str]:
-        """The model's parameters that were fitted per experiment."""
-        own = [item.path for item in self._solution.problem.free if item.experiment is not None]
-        return list(
-            dict.fromkeys(own if self._outcomes[0].target.plant else filter(is_model_path, own))
-        )
+        """The parameters of the model or the plant that were fitted per experiment."""
+        problem, known = self._solution.problem, self._solution.problem.base.parameters()
+        own = (item.path for item in problem.free if item.experiment is not None)
+        return [path for path in dict.fromkeys(own) if path in known]
 
     def _check_alike(self, with_start: bool) -> None:
         """Refuse to predict for no one experiment if they differ in what a prediction takes."""
-        first, *others = (outcome.target for outcome in self._outcomes)
-        for target in others:
+        first, *others = (outcome.target.sampler for outcome in self._outcomes)
+        for other in others:
+            starts = (own.system.describe()["start"] for own in (first, other))
             for what, same in (
-                ("size", target.size == first.size),
-                ("observables", target.observables == first.observables),
-                ("start", not with_start or np.array_equal(target.start, first.start)),
+                ("size", other.size == first.size),
+                ("observables", other.system.observables == first.system.observables),
+                ("start", not with_start or operator.eq(*starts)),
             ):
                 if not same:
                     raise ValueError(
@@ -230,16 +241,15 @@ class FitResult:
             As from `fit_power_of_shear`.
         """
         checks.choice("parameter fitted per experiment:", path, self._own_paths())
-        if self._outcomes[0].target.plant is not None:
-            raise ValueError(f"a plant has no one shear to regress on; make {path} a PowerOfShear")
-        shears = [outcome.target.shear for outcome in self._outcomes]
-        if not all(shear.is_constant for shear in shears):
+        shears = [outcome.system.shears() for outcome in self._outcomes]
+        levels = [{own.source if own.is_constant else None for own in each} for each in shears]
+        if any(len(own) != 1 or None in own for own in levels):
             raise ValueError(
-                "a regression on shear needs a constant shear in each experiment; "
+                "a regression on shear needs one constant shear in each experiment; "
                 f"make {path} a PowerOfShear and fit its prefactor and exponent instead"
             )
         values = [self.parameters[f"{path}[{label}]"] for label in self.models]
-        return fit_power_of_shear([shear.at(0.0) for shear in shears], values)
+        return fit_power_of_shear([each[0].source for each in shears], values)
 
     def model_of_shear(self) -> Model:
         """Make one model for all shears from parameters that were fitted per experiment.
@@ -250,7 +260,7 @@ class FitResult:
             The fitted model, with each such parameter replaced by its `power_of_shear`.
         """
         laws = {path: self.power_of_shear(path).law for path in self._own_paths()}
-        return self._outcomes[0].model.replace(laws)
+        return cast(Model, self._base().model).replace(laws)
 
     def predict(
         self,
@@ -271,7 +281,7 @@ class FitResult:
             As for `Model.solve`, so `n0` holds at ``times[0]``. But the start of a fitted
             experiment holds at t = 0, as in the fit, even if `times` begin later. With None
             for `n0`, the experiment's start is taken, with the uncertainty of its fit. For a plant,
-            `n0` and `shear` are as for its `Experiment`.
+            `n0` and `shear` are as for an `Experiment`.
         variables : sequence of str, optional
             By default ``volume_percent``, ``d10``, ``d50``, ``d90``, ``d43`` and whatever else
             was observed, and the observables; with `scatter`, only what was observed.
@@ -280,9 +290,9 @@ class FitResult:
             true curve.
         experiment : str or int, optional
             Whose values to take, by label or index, if parameters were fitted per experiment.
-            A plant then has that experiment's conditions too.
+            Its shear and its conditions then hold too, unless others are given.
         conditions
-            For a plant: what to change in it, by the paths of `TankNetwork.replace`.
+            What to change in the model or the plant, as for an `Experiment`.
 
         Returns
         -------
@@ -297,44 +307,48 @@ class FitResult:
             If the shear, volume fraction or duration is outside those that were fitted; and if
             `times` do not begin with 0 and `n0` is not a state of a fitted experiment.
         """
-        outcome, problem = self._outcome(experiment), self._solution.problem
-        index, model = list(self.models).index(outcome.label), outcome.model
+        index, options = (
+            list(self.models).index(self._outcome(experiment).label),
+            self._solution.problem.options,
+        )
         if not isinstance(scatter, bool | np.bool_ | int):
             raise ValueError(f"scatter must be True or False, not {scatter!r}")
         times = checks.increasing("times", times, "s")
-        if (plant := outcome.target.plant) is not None:
-            network = self.network if experiment is None else plant.network
-            changes = changes_of(network, shear, conditions)
-            for path in changes.keys() & {item.path for item in problem.free}:
-                raise ValueError(f"{path} was fitted, so a prediction cannot set it")
-            own = Plant.under(
-                network, changes, plant.contents if n0 is None else n0, plant.size, "n0"
-            )
-            fit, unused = (self._solution, self._outcomes, index), outcome.target.shear
-            extent = own.extent(unused, float(times[-1]), problem.options)
-            FittedRanges.of(self._solution, index).warn_outside("the prediction", model, *extent, 0)
-            return bands.predict(*fit, own, times, unused, variables, scatter)
-        if conditions is not None:
-            raise ValueError("conditions are for a plant, but the fit was of a closed vessel")
-        signal = as_signal("shear", shear)
+        own = self._outcomes[index].system
+        is_own = n0 is None or any(n0 is start.source for start in own.placed.values())
         if experiment is None:
             self._check_alike(with_start=n0 is None)
-        target, vessel = outcome.target, None
-        if n0 is not None and n0 is not target.initial:
-            vessel = Vessel.of(model, n0, target.observables, target.size, "n0")
-        start, total = (vessel or target).start, (vessel or target).total
-        if not total:
-            raise ValueError("n0 holds no flocs, so there are no sizes to predict")
-        first, last = float(times[0]), float(times[-1])
-        targets = [item.target for item in self._outcomes]
-        begin = start_time(model, targets, start, first, signal, problem.options)
+        system = self._system(
+            index, experiment is not None, own.start if is_own else n0, shear, conditions
+        )
+        begin, last = times.item(0), times.item(-1)
+        if is_own and begin > 0:
+            begin = 0.0
+        elif not is_own:
+            begin = start_time(system, [o.system for o in self._outcomes], begin, options)
         solved = np.union1d(begin, times)
         fit, skip = (self._solution, self._outcomes, index), solved.size - times.size
-        run = bands.predict(*fit, vessel, solved, signal, variables, scatter, skip)
-        FittedRanges.of(self._solution, index).warn_outside(
-            "the prediction", model, signal.levels(begin, last), total, last - begin
+        run = bands.predict(
+            *fit, system, solved, variables, own_start=is_own, scatter=scatter, skip=skip
         )
+        ranges = FittedRanges.of(self._solution, index)
+        ranges.warn_outside("the prediction", system.model, *extent(system, begin, last, options))
         return run
+
+    def _system(self, index: int, as_run: bool, n0: Any, shear: Any, conditions: Any) -> System:
+        """The fitted system for a forecast, with the observables of the experiment `index`.
+
+        If `as_run`, it has that experiment's shear and conditions, unless others are given.
+        """
+        sampler = self._outcomes[index].target.sampler
+        base = sampler.system if as_run else self._base(index)
+        changes = base.under(shear, with_size(conditions, sampler.size))
+        if both := changes.keys() & {item.path for item in self._solution.problem.free}:
+            raise ValueError(f"{min(both)} was fitted, so a prediction cannot set it")
+        system = under(base, changes, n0, sampler.system.observables, sampler.size, "n0")
+        if system.is_closed and not any(start.total for start in system.placed.values()):
+            raise ValueError("n0 holds no flocs, so there are no sizes to predict")
+        return system
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its data, as JSON. The file appears whole or not at all.
@@ -376,8 +390,9 @@ class FitResult:
             The file.
         functions : dict, optional
             The Python functions that the fit used, by their place: a role such as ``"breakage"``,
-            ``"shear"`` or an observable's name. The last two may end in ``"[label]"``, for one
-            experiment. They are run once, to check that they give the stored values.
+            an input's path such as ``"shear"`` or ``"flows.inlet.well"``, or an observable's name.
+            Each may end in ``"[label]"``, for one experiment.
+            They are run once, to check that they give the stored values.
 
         Returns
         -------
@@ -404,13 +419,13 @@ class FitResult:
         return fit_figure(panels(self._solution, self._outcomes), title)
 
     def _estimates(self) -> list[fit_text.Estimate]:
-        vessels = [outcome.vessel for outcome in self._outcomes]
+        known = {k: own for o in self._outcomes for k, own in o.system.parameters().items()}
         return [
             fit_text.Estimate(
                 item.name,
                 item.path,
                 item.experiment,
-                next(v.unit_of(item.path) for v in vessels if item.path in v.nodes()),
+                known[item.path].unit,
                 self.parameters[item.name],
                 *self.intervals[item.name],
             )

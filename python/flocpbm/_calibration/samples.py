@@ -34,7 +34,7 @@ class Layout(NamedTuple):
         names = values["name"]
         begins = np.append(True, names[1:] != names[:-1])
         variable = np.unique(names[begins], return_inverse=True)[1][np.cumsum(begins) - 1]
-        classes = np.where(names == SHARES, values["upper"], 0)
+        classes = np.where(np.char.endswith(names, SHARES), values["upper"], 0)
         channel = np.unique(variable * (classes.max() + 1) + classes, return_inverse=True)[1]
         keys = experiment * (values["sample"].max() + 1) + values["sample"]
         _, first, sample = np.unique(keys, return_index=True, return_inverse=True)

@@ -10,11 +10,11 @@ import numpy as np
 from .._checks import Array
 from .._data.results import SHARES
 from .._legacy import restore
-from .._model.model import Model
+from .._systems import names
+from .._systems.base import System
 from .problem import Problem, cost_of
 from .target import Target
 from .uncertainty import ACCURACY, Uncertainty
-from .vessel import Vessel
 
 
 class Errors(NamedTuple):
@@ -44,32 +44,31 @@ class Criterion(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """One experiment after the fit: its model, and that model's counterpart of each value."""
+    """One experiment after the fit: its system, and that system's counterpart of each value."""
 
     label: str
-    model: Model
-    #: With the fitted start and observables.
+    #: With the fitted system.
     target: Target
     modelled: Array
 
     @property
-    def vessel(self) -> Vessel:
-        """The fitted model, start and observables."""
-        return self.target.vessel(self.model)
+    def system(self) -> System:
+        """The experiment's system, with the fitted values."""
+        return self.target.system
 
     @property
     def edges(self) -> Array:
         """The sizes between which the observed shares lie."""
-        return self.model.grid.edges if self.target.edges is None else self.target.edges
+        return self.system.model.grid.edges if self.target.edges is None else self.target.edges
 
     @property
     def stated_size(self) -> str:
         """What to call the sizes: "outer" or "solid", or nothing if the model has no material."""
-        return "" if self.model.flocs is None else self.target.size
+        return "" if self.system.model.flocs is None else self.target.sampler.size
 
     def labels(self, name: str) -> dict[str, str]:
         """The `units` and `long_name` of a variable."""
-        return self.vessel.labels(name, self.target.units)
+        return self.target.sampler.labels(name, self.target.units)
 
 
 @dataclass(frozen=True)
@@ -126,8 +125,12 @@ def errors_of(outcomes: Sequence[Outcome], in_window: bool) -> Errors:
     values = np.concatenate([outcome.target.values for outcome in outcomes])
     keep = values["in_window"] == in_window
     misses = (np.concatenate([outcome.modelled for outcome in outcomes]) - values["value"])[keep]
-    names = values["name"][keep]
-    by_name = {name: misses[names == name] for name in dict.fromkeys(names.tolist())}
-    mean = {name: float(np.abs(miss).mean()) for name, miss in by_name.items()}
+    kept = values["name"][keep]
+    by_name = {name: misses[kept == name] for name in dict.fromkeys(kept.tolist())}
     rmse = {name: math.sqrt(np.mean(miss**2)) for name, miss in by_name.items()}
-    return Errors(mean.get(SHARES), mean.get("d43"), rmse)
+
+    def mean_error(stem: str) -> float | None:
+        own = [miss for name, miss in by_name.items() if names.split(name).stem == stem]
+        return float(np.abs(np.concatenate(own)).mean()) if own else None
+
+    return Errors(mean_error(SHARES), mean_error("d43"), rmse)

@@ -14,32 +14,25 @@ from .. import _checks as checks
 from .._atomic import replacing
 from .._checks import Array
 from .._data import outer
-from .._data.distribution import Distribution
-from .._data.signal import as_signal, from_description, is_schedule
 from .._errors import located
 from .._integrate.options import Options
-from .._laws.custom import CustomLaw
-from .._model import serialising
-from .._model.model import Model
-from .._plant import network_json
-from .._plant.network import TankNetwork
+from .._laws.tables import Reader
+from .._public.stored import read_system
+from .._systems.base import System
 from .._version import __version__
-from ..initial import LogNormal, Measured
-from ..observables import _Observable
-from . import readings
 from .parameters import Free
-from .plant import Plant
 from .problem import Problem
+from .sampling import Sampler
 from .solution import Outcome, Solution
 from .target import VALUE, Target
 from .uncertainty import Uncertainty
 
-#: The version of the file, and what it calls itself.
-RESULT_FORMAT, KIND = 1, "flocpbm fit result"
+#: The version of the file, and what it calls itself. Version 2 describes each experiment's system
+#: whole, so that any may have conditions, a parametric start, observables and functions.
+RESULT_FORMAT, KIND = 2, "flocpbm fit result"
 #: Supplied functions must give the stored values to this share of each variable's largest.
 AGREEMENT = 1e-3
 
-_OPTIONS = ("integrator", "rtol", "atol", "max_steps", "max_step")
 _COLUMNS = tuple(VALUE.names or ())
 
 
@@ -70,7 +63,7 @@ def _plain(value: Any) -> Any:
 
 
 def save(path: Any, solution: Solution, outcomes: list[Outcome], search: Search) -> None:
-    """Write a fit. Its model, starts and observables are stored with their fitted values."""
+    """Write a fit. Each experiment's system is stored with its fitted values."""
     problem = solution.problem
     document = {
         "kind": KIND,
@@ -83,8 +76,8 @@ def save(path: Any, solution: Solution, outcomes: list[Outcome], search: Search)
             dataclasses.asdict(item) | {"value": item.value(x), "coordinate": x}
             for item, x in zip(problem.free, solution.point, strict=True)
         ],
-        "options": {name: getattr(problem.options, name) for name in _OPTIONS},
-        "model": json.loads(outcomes[0].model.to_json()),
+        "options": dataclasses.asdict(problem.options),
+        "fitted": problem.base.describe(),
         "uncertainty": dataclasses.asdict(solution.uncertainty),
         "experiments": [
             _experiment_table(outcome, target, solution.residuals[rows])
@@ -97,18 +90,13 @@ def save(path: Any, solution: Solution, outcomes: list[Outcome], search: Search)
 
 
 def _experiment_table(outcome: Outcome, fitted: Target, residuals: Array) -> dict[str, Any]:
-    target = outcome.target
+    target, sampler = outcome.target, outcome.target.sampler
     return {
         "label": outcome.label,
-        "size": target.size,
-        "shear": target.shear.describe(),
-        "start": np.asarray(target.start),
-        "initial": _start_table(target.initial),
-        "observables": {
-            name: (readings if isinstance(item, _Observable) else serialising).describe(item)
-            for name, item in target.observables.items()
-        },
-        "summaries": target.summaries,
+        **target.system.describe(),
+        "size": sampler.size,
+        "place": sampler.place,
+        "vessels": sampler.vessels,
         "edges": target.edges,
         "own_times": target.own_times,
         "units": target.units,
@@ -116,39 +104,19 @@ def _experiment_table(outcome: Outcome, fitted: Target, residuals: Array) -> dic
         "modelled": outcome.modelled,
         "fitted_sigma": fitted.values["sigma"],
         "residuals": residuals,
-        **({} if target.plant is None else {"plant": _plant_table(target.plant)}),
     }
 
 
-def _plant_table(plant: Plant) -> dict[str, Any]:
-    for network in (plant.base, plant.network):
-        for path, own in network._parameters.items():
-            if callable(own.value) and not is_schedule(own.value):
-                raise ValueError(f"{path} is a function, which a file cannot hold; use a Schedule")
-    networks = {key: json.loads(getattr(plant, key).to_json()) for key in ("base", "network")}
-    return networks | {"contents": plant.contents}
-
-
-def _plant(table: Mapping[str, Any], size: str, supplied: "_Functions") -> Plant:
-    base, network = (
-        TankNetwork(**network_json.from_json(json.dumps(own), _model(own["model"], supplied)))
-        for own in (table["base"], table["network"])
-    )
-    return dataclasses.replace(Plant.under(network, {}, table["contents"], size), base=base)
-
-
-def _start_table(initial: Any) -> dict[str, Any] | None:
-    if not isinstance(initial, Measured):
-        return None if initial is None else dataclasses.asdict(initial)
-    keys = ("edges", "volume_percent", "unknown_percent")
-    samples = [{key: getattr(sample, key) for key in keys} for sample in vars(initial)["samples"]]
-    return vars(initial) | {"samples": samples}
-
-
-def _start(table: Any) -> LogNormal | Measured | None:
-    if table is None or "samples" not in table:
-        return None if table is None else LogNormal(**table)
-    return Measured(**table | {"samples": [Distribution(**sample) for sample in table["samples"]]})
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """It had one model for all closed vessels, and a plant's tables under "plant"."""
+    tables, fitted = [], {"model": document["model"]}
+    for table in document["experiments"]:
+        own: dict[str, Any] = {"model": document["model"], "place": None, "vessels": {}}
+        if plant := table.get("plant"):
+            fitted = {"network": plant["base"]}
+            own |= {"network": plant["network"], "start": plant["contents"]}
+        tables.append(table | own)
+    return document | {"fitted": fitted, "experiments": tables}
 
 
 class _Functions:
@@ -160,46 +128,41 @@ class _Functions:
             raise ValueError(
                 f"functions must be a dict like {{'breakage': rate}}, not {given!r:.80}"
             )
+        self._known: dict[str, None] = {}
+        self._missing: dict[str, str] = {}
 
-    def check(self, document: Mapping[str, Any]) -> None:
-        """Refuse unless every function that `document` names is given, and no other."""
-        places = [(role, "", document["model"][role]) for role in serialising.LAWS]
-        for table in document["experiments"]:
-            items = {"shear": table["shear"], **table["observables"]}
-            places += [(name, f"[{table['label']}]", item) for name, item in items.items()]
-        needed = [place for place in places if _is_function(place[2])]
+    def system(self, table: Mapping[str, Any], label: str) -> System | None:
+        """The system in `table`; None if it names a function that was not given."""
+
+        def supply(place: str, name: str) -> Callable[..., Any]:
+            keys = [place, f"{place}[{label}]"] if label else [place]
+            self._known |= dict.fromkeys(keys)
+            # The plant under no conditions may take the function of any experiment.
+            others = [key for key in self.given if not label and key.startswith(f"{place}[")]
+            for key in (*reversed(keys), *others):
+                if key in self.given:
+                    function: Callable[..., Any] = self.given[key]
+                    return function
+            self._missing[place] = name
+            return lambda *arguments, **parameters: 0.0
+
+        try:
+            return read_system(table, Reader(supply))
+        except ValueError:
+            if not self._missing:
+                raise
+        return None
+
+    def check(self) -> None:
+        """Refuse unless every function that was asked for is given, and no other."""
         for key in self.given:
-            known = [name + end for name, label, _ in needed for end in ("", label)]
-            checks.choice("key in functions:", key, dict.fromkeys(known))
-        if missing := {
-            name: item["function"]
-            for name, label, item in needed
-            if not self.given.keys() & {name, name + label}
-        }:
-            example = ", ".join(f"{name!r}: {function}" for name, function in missing.items())
+            checks.choice("key in functions:", key, self._known)
+        if self._missing:
+            example = ", ".join(f"{place!r}: {name}" for place, name in self._missing.items())
             raise ValueError(
                 "the fit used Python functions, which a file cannot hold; pass them to load as "
                 f"functions={{{example}}}"
             )
-
-    def build(self, name: str, label: str, table: Mapping[str, Any]) -> Callable[..., Any]:
-        """The function for a place, with the parameters that `table` stores."""
-        given: Any = self.given.get(f"{name}[{label}]", self.given.get(name))
-        if "parameters" not in table:
-            return given
-        parameters = {
-            key: serialising.build_parameter(value, "", f"{name}.{key}", _in_si)
-            for key, value in table["parameters"].items()
-        }
-        return CustomLaw(given.function if isinstance(given, CustomLaw) else given, **parameters)
-
-
-def _is_function(table: Any) -> bool:
-    return isinstance(table, Mapping) and "function" in table
-
-
-def _in_si(value: Any, unit: str, key: str) -> float:
-    return checks.number(key, value)
 
 
 def _array(name: str, values: Any, *shape: int, finite: bool = True) -> Array:
@@ -221,7 +184,8 @@ def load(path: Any, functions: Any) -> tuple[Solution, list[Outcome], Search]:
             raise ValueError("this is not a file that FitResult.save wrote")
         checks.check_version("the file", document.get("format_version"), RESULT_FORMAT)
         try:
-            supplied.check(document)
+            if document["format_version"] == 1:
+                document = _from_version_1(document)
             solution, outcomes = _solution(document, supplied)
             search = Search(
                 bool(document["converged"]),
@@ -235,33 +199,28 @@ def load(path: Any, functions: Any) -> tuple[Solution, list[Outcome], Search]:
     return solution, outcomes, search
 
 
-def _model(table: Any, supplied: _Functions) -> Model:
-    own: dict[str, Any] = {
-        r: supplied.build(r, "", table[r]) for r in serialising.LAWS if _is_function(table[r])
-    }
-    return Model(**serialising.model_arguments(json.dumps(table | dict.fromkeys(own))) | own)
-
-
 def _solution(document: Mapping[str, Any], supplied: _Functions) -> tuple[Solution, list[Outcome]]:
-    model = _model(document["model"], supplied)
+    systems: list[Any] = [supplied.system(own, own["label"]) for own in document["experiments"]]
+    base: Any = supplied.system(document["fitted"], "")
+    supplied.check()
     names = [item.name for item in dataclasses.fields(Free)]
     free = [Free(*(item[name] for name in names)) for item in document["free"]]
     size, tables = len(free), document["experiments"]
     point = _array("free", [item["coordinate"] for item in document["free"]], size)
 
     targets, fitted, residuals = [], [], []
-    for table in tables:
-        targets.append(_target(table, model, supplied))
+    for table, system in zip(tables, systems, strict=True):
+        targets.append(_target(table, system))
         fitted.append(targets[-1].only(~np.isnan(targets[-1].values["sigma"])))
         count = fitted[-1].values.size
         fitted[-1].values["sigma"] = _array("fitted_sigma", table["fitted_sigma"], count)
         residuals.append(_array("residuals", table["residuals"], count))
-    problem = Problem(model, fitted, free, Options(**document["options"]))
+    problem = Problem(base, fitted, free, Options(**document["options"]))
     outcomes = []
     for index, (table, target) in enumerate(zip(tables, targets, strict=True)):
         modelled = _array("modelled", table["modelled"], target.values.size)
-        own_model = problem.vessel_at(point, index).model
-        outcomes.append(Outcome(str(table["label"]), own_model, target, modelled))
+        fitted_target = target.of(problem.system_at(point, index))
+        outcomes.append(Outcome(str(table["label"]), fitted_target, modelled))
 
     table = document["uncertainty"]
     arrays = {key: _array(key, table[key], size, finite=False) for key in ("errors", "low", "high")}
@@ -282,35 +241,20 @@ def _solution(document: Mapping[str, Any], supplied: _Functions) -> tuple[Soluti
     )
 
 
-def _target(table: Mapping[str, Any], model: Model, supplied: _Functions) -> Target:
-    label, columns, classes = table["label"], table["values"], len(model.grid)
+def _target(table: Mapping[str, Any], system: System) -> Target:
+    columns, classes = table["values"], len(system.model.grid)
     values = np.zeros(len(columns["name"]), VALUE)
     for name in _COLUMNS:
         values[name] = columns[name]
     for name in ("time", "value"):
         _array(name, columns[name], values.size)
-    observables = {
-        name: supplied.build(name, label, item)
-        if _is_function(item)
-        else readings.build(item, name, _in_si)
-        for name, item in table["observables"].items()
-    }
-    if _is_function(table["shear"]):
-        shear = as_signal("shear", supplied.build("shear", label, table["shear"]))
-    else:
-        shear = from_description("shear", table["shear"])
+    size = checks.choice("size", table["size"], outer.SIZES)
     return Target(
-        *model._tables.checked_state("start", table["start"]),
-        shear,
-        tuple(table["summaries"]),
+        Sampler(system, size, table["place"], dict(table["vessels"])),
         values,
-        _start(table["initial"]),
-        readings.checked_observables(observables),
-        checks.choice("size", table["size"], outer.SIZES),
         None if table["edges"] is None else _array("edges", table["edges"], classes + 1),
         {name: checks.increasing(name, times) for name, times in table["own_times"].items()},
         dict(table["units"]),
-        _plant(table["plant"], table["size"], supplied) if "plant" in table else None,
     )
 
 
@@ -318,7 +262,7 @@ def _check_agreement(outcome: Outcome, options: Options, supplied: _Functions) -
     """Refuse functions that are not those of the fit."""
     names, (found, _) = (
         outcome.target.values["name"],
-        outcome.target.simulate(outcome.vessel, options),
+        outcome.target.simulate(outcome.system, options),
     )
     for name in dict.fromkeys(names.tolist()):
         stored = outcome.modelled[names == name]

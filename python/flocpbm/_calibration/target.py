@@ -1,6 +1,7 @@
 """An experiment laid out on a model's grid, as flat arrays that a trial solve is compared with."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,26 @@ from .._data.distribution import Distribution
 from .._data.geometry import sphere_volume
 from .._data.grid import Grid
 from .._data.results import REPORTED, SHARES
-from .._data.signal import Signal, as_signal
 from .._errors import GridWarning, warn
-from .._integrate.case import Run
 from .._integrate.cautions import TOP_LIMIT
 from .._integrate.options import Options
-from .._model.model import Model
-from .._plant.network import TankNetwork
+from .._laws import paths
+from .._systems import names
+from .._systems.base import System, Trajectory, with_size
+from .._systems.names import LONGEST_NAME, is_shares, is_size
 from ..observables import _Observable
 from .experiment import Experiment
 from .observations import Observations
-from .plant import Plant, changes_of
-from .readings import LONGEST_NAME, Observables, is_size
+from .sampling import Sampler
 from .shares import check_shares
-from .vessel import Vessel
 
 #: The default standard deviation, as a share of a variable's root mean square.
 DEFAULT_SIGMA = 0.05
 #: An observed overflow with more kg/m³ than this is probably in mg/L.
 THICK_OVERFLOW = 2.0
 
-#: One observed value. The model's counterpart is `table[upper] - table[lower]` at its time, where
-#: the table holds the per cent below each class edge (so 0 first), then the other variables.
+#: One observed value. A share of the volume lies between the class edges `lower` and `upper`. For
+#: any other variable, `upper` is a number past those of the edges that tells it from the rest.
 VALUE = np.dtype(
     [
         ("name", f"U{LONGEST_NAME}"),
@@ -51,134 +50,134 @@ Records = NDArray[Any]
 
 @dataclass(frozen=True)
 class Target:
-    """The start, shear and observed values of one experiment."""
+    """The observed values of one experiment, and the system that is to give them."""
 
-    start: Array
-    total: float
-    shear: Signal
-    summaries: tuple[str, ...]
+    sampler: Sampler
     values: Records
-    #: As in `Vessel`.
-    initial: Any = None
-    observables: Observables = field(default_factory=dict)
-    size: str = "solid"
     #: The outer sizes between which observed shares lie; None for the edges of the model's grid.
     edges: Array | None = None
     #: For each user's function: the times at which it is called, and the unit of its data.
     own_times: dict[str, Array] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
-    #: What is run, if the experiment is on a plant; `start`, `total` and `shear` are then unused.
-    plant: Plant | None = None
 
-    def __post_init__(self) -> None:
-        present = set(self.values["name"].tolist())
-        own = {name: times for name, times in self.own_times.items() if name in present}
-        times = np.unique(np.concatenate([[0.0], self.values["time"], *own.values()]))
-        offsets = times.searchsorted(self.values["time"]) * (
-            self.start.size + 1 + len(self.summaries)
-        )
-        places = offsets + self.values["upper"], offsets + self.values["lower"]
-        groups: list[tuple[list[str], Any]] = [
-            ([name], times.searchsorted(at)) for name, at in own.items()
-        ]
-        groups.append(
-            ([name for name in self.summaries if name in present - set(own)], slice(None))
-        )
-        object.__setattr__(self, "_lookup", (times, *places, groups, SHARES in present))
+    @property
+    def system(self) -> System:
+        """The model or plant under the experiment's conditions, with its start and observables."""
+        return self.sampler.system
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(observables={}, own_times={}, units={})  # Older pickles lack them.
-        vars(self).update(state, shear=as_signal("shear", state["shear"]))
-        self.__post_init__()
+    @cached_property
+    def paths(self) -> frozenset[str]:
+        """Those that its system has."""
+        return frozenset(self.system.parameters())
+
+    @cached_property
+    def _lookup(self) -> tuple[Array, dict[str, tuple[Any, ...]]]:
+        """The times to solve for; and for each variable its values, their rows and their edges."""
+        values, found = self.values, {}
+        own = {name: self.own_times.get(name) for name in dict.fromkeys(values["name"].tolist())}
+        times = np.unique(
+            np.concatenate([[0.0], values["time"], *(t for t in own.values() if t is not None)])
+        )
+        for name, called in own.items():
+            mine = np.flatnonzero(values["name"] == name)
+            rows = (times if called is None else called).searchsorted(values["time"][mine])
+            edges = (values["lower"][mine], values["upper"][mine]) if is_shares(name) else None
+            found[name] = mine, rows, edges, None if called is None else times.searchsorted(called)
+        return times, found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "shear": self.shear.source}
+        return {name: own for name, own in vars(self).items() if name not in ("paths", "_lookup")}
 
     def only(self, keep: Any) -> "Target":
         """The target with some of its values."""
         return replace(self, values=self.values[keep])
 
-    def vessel(self, model: Model) -> Vessel:
-        """The start and the observables, with the `model` that the start was placed on."""
-        given = self.start, self.total, self.initial, self.observables, self.size
-        return self.plant or Vessel(model, *given)
+    def of(self, system: System) -> "Target":
+        """The target with other values of its system's parameters."""
+        return replace(self, sampler=self.sampler.of(system))
 
-    @property
-    def starts_steady(self) -> bool:
-        """Whether it starts from a plant's steady state."""
-        return self.plant is not None and self.plant.starts_steady
-
-    def taking(self, vessel: Vessel) -> "Target":
-        """The target with the start and the observables of `vessel`."""
-        if isinstance(vessel, Plant):
-            return replace(self, plant=vessel)
-        names = ("start", "total", "initial", "observables")
-        return replace(self, **{name: getattr(vessel, name) for name in names})
-
-    def simulate(self, vessel: Vessel, options: Options) -> tuple[Array, Run]:
-        """The model's counterpart of each value, and the run that they come from."""
-        times, upper, lower, groups, has_shares = vars(self)["_lookup"]
-        run, edges = vessel.run(times, self.shear, options), self.start.size + 1
-        table = np.zeros((times.size, edges + len(self.summaries)))
-        if has_shares:
-            table[:, 1:edges] = vessel.passing(run, self.edges)
-        for names, rows in groups:
-            for name, values in vessel.measure(run, names, rows).items():
-                table[rows, edges + self.summaries.index(name)] = values
-        return table.take(upper) - table.take(lower), run
-
-
-def vessel_of(experiment: Experiment, model: Model | TankNetwork) -> Vessel:
-    """What a fit varies in `experiment`, at its first guess."""
-    size = experiment.size or "solid"
-    if isinstance(model, TankNetwork):
-        data = experiment._data
-        if experiment.observables or data.has(SHARES):
-            raise ValueError(
-                "a plant is fitted to TSS, blanket heights and sizes such as d50, not to whole "
-                "distributions or observables; fit those in a closed vessel"
-            )
-        changes = changes_of(model, experiment.shear, experiment.conditions)
-        return Plant.under(model, changes, experiment.initial, size)
-    if experiment._needs_plant:
-        raise ValueError(
-            "it describes a plant, by its start, its shear or its conditions; give fit a "
-            "TankNetwork, or give it flocs at the start and one shear"
+    def simulate(self, system: System, options: Options) -> tuple[Array, Trajectory]:
+        """What `system` gives for each value, and the run that they come from."""
+        (times, lookup), sampler = self._lookup, self.sampler.of(system)
+        run = system.run(times, options, [sampler.find(name)[0] for name in lookup])
+        plain = [name for name, own in lookup.items() if own[2] is own[3] is None]
+        measured, modelled = (
+            sampler.measure(run, plain) if plain else {},
+            np.empty(self.values.size),
         )
-    return Vessel.of(model, experiment.initial, experiment.observables or {}, size)
+        for name, (mine, rows, edges, called) in lookup.items():
+            if edges is not None:
+                below = sampler.passing(run, name, self.edges)
+                modelled[mine] = below[rows, edges[1]] - below[rows, edges[0]]
+            else:
+                own = measured if called is None else sampler.measure(run.rows(called), [name])
+                modelled[mine] = own[name][rows]
+        return modelled, run
+
+
+def changes_in(experiment: Experiment, base: System) -> dict[str, Any]:
+    """How `experiment` differs from `base`, by path."""
+    conditions = with_size(experiment.conditions, experiment.size or "solid")
+    return base.under(experiment.shear, conditions)
+
+
+def sampler_of(experiment: Experiment, base: System) -> Sampler:
+    """What a fit of `base` varies in `experiment`, at its first guess."""
+    size = experiment.size or "solid"
+    system = under(
+        base, changes_in(experiment, base), experiment.initial, experiment.observables, size
+    )
+    system.shears()  # Refuses a closed vessel that has been given none.
+    return Sampler(system, size, experiment.place, experiment._data.vessels)
+
+
+def under(
+    base: System,
+    changes: dict[str, Any],
+    n0: Any,
+    observables: Any,
+    size: str,
+    name: str = "initial",
+) -> System:
+    """`base` from the start `n0`, with `observables`, and with `changes` to any of the three."""
+    known = dict(paths.walk(base.model)) | base.inputs()
+    first = {path: value for path, value in changes.items() if path in known}
+    system = base.replace(first).starting(n0, name, size).observing(observables)
+    return system.replace({path: value for path, value in changes.items() if path not in first})
 
 
 def bind(
     experiment: Experiment,
-    vessel: Vessel,
+    sampler: Sampler,
     fitted: tuple[str, ...],
     fits_start: bool,
     warnings: list[str],
 ) -> Target:
-    """Every value of `experiment` that is fitted or reported, on the grid of `vessel`.
+    """Every value of `experiment` that is fitted or reported, on the grid of `sampler`.
 
     Sizes at t = 0 are fitted only if the start is. Doubts about the observed shares are added to
     `warnings`.
     """
-    grid, data, total = vessel.size_grid, experiment._data, vessel.total
-    plant = vessel if isinstance(vessel, Plant) else None
-    fits_start |= plant is not None and plant.starts_steady
+    grid, data, observables = sampler.size_grid, experiment._data, sampler.system.observables
+    fits_start |= sampler.system.starts_steady
     for name in fitted:
-        vessel.check(name)
-    reported = [name for name in (*data.columns, *REPORTED) if _can_give(vessel, name)]
-    names = [name for name in dict.fromkeys([*fitted, *reported]) if data.has(name)]
-    summaries = tuple(name for name in names if name not in results.PER_CLASS)
-    whole = replace(data, columns={n: c for n, c in data.columns.items() if n in results.PER_CLASS})
-    edges = _measured_edges(data, grid) if vessel.size == "outer" else None
-    shares, derived = _distributions(
-        data,
-        grid,
-        grid.edges if edges is None else edges,
-        total,
-        tuple(filter(whole.has, summaries)),
-        warnings,
-    )
-    parts = [shares]
+        sampler.find(name)
+    usual = [lead + name for lead in data.leads for name in REPORTED]
+    reported = filter(sampler.gives, (*data.columns, *usual))
+    stems = {n: names.split(n, observables).stem for n in (*fitted, *reported) if data.has(n)}
+    summaries = [name for name, stem in stems.items() if stem not in results.PER_CLASS]
+    edges = _measured_edges(data, grid) if sampler.size == "outer" else None
+    parts, derived = [np.zeros(0, VALUE)], dict[str, Array]()
+    for lead in [lead for lead in data.leads if lead + SHARES in stems or not lead]:
+        whole = data.whole(lead)
+        own = tuple(stems[n] for n in summaries if n == lead + stems[n] and whole.has(stems[n]))
+        shares, found = _distributions(
+            whole, grid, grid.edges if edges is None else edges, own, warnings
+        )
+        shares["name"] = lead + SHARES
+        derived |= {lead + name: values for name, values in found.items()}
+        if lead + SHARES in stems:
+            parts.append(shares)
     for column, name in enumerate(summaries, len(grid) + 1):
         observed = data.columns[name] if name in data.columns else derived[name]
         if data.distributions and name in data.columns and name in derived:
@@ -187,45 +186,25 @@ def bind(
         parts.append(_values(name, samples, 0, column, observed[samples]))
         if is_size(name) and samples.size:
             _check_scale(name, float(np.median(observed[samples])), grid)
-        elif name.endswith("overflow_tss") and (observed[samples] > THICK_OVERFLOW).all():
+        elif sampler.find(name)[0] == "overflow_tss" and (observed[samples] > THICK_OVERFLOW).all():
             warnings.append(f"{name} is over {THICK_OVERFLOW:g} kg/m³; divide mg/L by 1000.")
     values = np.concatenate(parts)
     values["time"] = data.times[values["sample"]]
     values["in_window"] = experiment._in_window()[values["sample"]]
+    items = {name: names.observable_of(stem, observables) for name, stem in stems.items()}
     for name in fitted:
         mine = values["in_window"] & (values["name"] == name)
-        if not fits_start and name not in vessel.observables:
+        if not fits_start and items.get(name) is None:
             mine &= values["time"] > 0
         if mine.any():
             given = (experiment.sigma or {}).get(name)
             values["sigma"][mine] = _sigma(name, values[mine], given, data, grid)
     own_times = {
         name: np.unique(values["time"][values["name"] == name])
-        for name, item in vessel.observables.items()
-        if name in summaries and not isinstance(item, _Observable)
+        for name, item in items.items()
+        if not isinstance(item, _Observable | None)
     }
-    return Target(
-        vessel.start,
-        total,
-        as_signal("shear", 0.0 if plant else experiment.shear),
-        summaries,
-        values,
-        vessel.initial,
-        vessel.observables,
-        vessel.size,
-        edges,
-        own_times,
-        data.units,
-        plant,
-    )
-
-
-def _can_give(vessel: Vessel, name: str) -> bool:
-    try:
-        vessel.check(name)
-    except ValueError:
-        return False
-    return True
+    return Target(sampler, values, edges, own_times, data.units)
 
 
 def _values(name: str, sample: Any, lower: Any, upper: Any, value: Array) -> Records:
@@ -247,7 +226,9 @@ def _sigma(name: str, values: Records, given: Any, data: Observations, grid: Gri
     observed = values["value"]
     if given is None:
         # The count falls by orders of magnitude as flocs grow, so its error is relative.
-        typical = observed if name == "total_number" else np.sqrt(np.mean(observed**2)) or 1.0
+        typical = (
+            observed if name.endswith("total_number") else np.sqrt(np.mean(observed**2)) or 1.0
+        )
         return DEFAULT_SIGMA * typical
     if given.ndim == 2:
         first = _first_class(data, grid, given.shape[1])
@@ -305,7 +286,6 @@ def _distributions(
     data: Observations,
     grid: Grid,
     edges: Array,
-    total: float,
     summaries: tuple[str, ...],
     warnings: list[str],
 ) -> tuple[Records, dict[str, Array]]:
@@ -320,9 +300,7 @@ def _distributions(
             name: np.array([_summary(sample, name) for sample in data.distributions], float)
             for name in summaries
         }
-    percent = data.columns.get(SHARES, data.columns.get("number"))
-    if percent is None:
-        return np.zeros(0, VALUE), {}
+    percent = data.columns[SHARES if SHARES in data.columns else "number"]
     first = _first_class(data, grid, percent.shape[1])
     if first is None:
         own = Grid(sphere_volume(data.diameters))
@@ -332,7 +310,7 @@ def _distributions(
     if SHARES not in data.columns:
         held = percent * own.volumes
         sums = held.sum(axis=1, keepdims=True)
-        percent = 100 * held / np.where(sums > 0, sums, total)
+        percent = 100 * held / np.where(sums > 0, sums, 1)
     warnings += check_shares(percent, data.times, rescaled=first is None)
     derived = results.measures(own, percent / own.volumes, summaries)
     if first is not None:

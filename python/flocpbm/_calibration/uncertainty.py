@@ -308,8 +308,9 @@ def autocorrelation(problem: Problem, residuals: Array) -> tuple[float, bool]:
     """
     before, after = [], []
     for target, rows in zip(problem.targets, problem.rows, strict=True):
-        order = np.lexsort((target.values["time"], target.values["upper"]))
-        follows = np.diff(target.values["upper"][order]) == 0
+        channel = Layout.of([target]).channel
+        order = np.lexsort((target.values["time"], channel))
+        follows = np.diff(channel[order]) == 0
         before.append(residuals[rows][order][:-1][follows])
         after.append(residuals[rows][order][1:][follows])
     first, second = np.concatenate(before), np.concatenate(after)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,10 @@ from .._checks import Array
 from .._legacy import public
 from . import drag, states
 from .geometry import outer_diameter, sphere_volume
-from .grid import Grid
+from .grid import Grid, check_grid
 
 _DENSITIES = ("density", "solids_content", "dry_density")
-#: The unit of each numeric field.
-UNITS = dict.fromkeys(_DENSITIES, "kg/m**3") | {
-    "mass_fractal_dimension": "",
-    "primary_diameter": "m",
-    "temperature": "K",
-}
+_DENSITY = {"unit": "kg/m**3"}
 
 
 @public
@@ -73,12 +68,12 @@ class Flocs:
     40 µm
     """
 
-    density: float | None = None
-    solids_content: float | None = None
-    dry_density: float | None = None
-    mass_fractal_dimension: float | None = None
-    primary_diameter: float | None = None
-    temperature: float = 293.15
+    density: float | None = field(default=None, metadata=_DENSITY)
+    solids_content: float | None = field(default=None, metadata=_DENSITY)
+    dry_density: float | None = field(default=None, metadata=_DENSITY)
+    mass_fractal_dimension: float | None = field(default=None, metadata={"unit": ""})
+    primary_diameter: float | None = field(default=None, metadata={"unit": "m"})
+    temperature: float = field(default=293.15, metadata={"unit": "K"})
     drag: str = "stokes"
 
     def __post_init__(self) -> None:
@@ -116,7 +111,8 @@ class Flocs:
         checks.choice("drag", self.drag, ("stokes", "schiller-naumann"))
 
     def _check(self, name: str, **bounds: float) -> float:
-        value = checks.number(name, getattr(self, name), UNITS[name], **bounds)
+        unit = self.__dataclass_fields__[name].metadata["unit"]
+        value = checks.number(name, getattr(self, name), unit, **bounds)
         object.__setattr__(self, name, value)
         return value
 
@@ -239,7 +235,7 @@ class Flocs:
         numpy.ndarray
             In m. Without a `mass_fractal_dimension` these are ``grid.diameters``.
         """
-        return outer_diameter(self, _checked(grid).volumes, grid.diameters[0])
+        return outer_diameter(self, check_grid(grid).volumes, grid.diameters[0])
 
     def floc_density(self, grid: Grid) -> Array:
         """Compute the density of the flocs of each class, with the water in their outer size.
@@ -254,7 +250,7 @@ class Flocs:
         numpy.ndarray
             In kg/m³.
         """
-        filled = (_checked(grid).diameters / self.size(grid)) ** 3
+        filled = (check_grid(grid).diameters / self.size(grid)) ** 3
         return np.asarray(water.density(self.temperature) + self._excess_density * filled)
 
     def settling_velocity(self, grid: Grid) -> Array:
@@ -279,7 +275,7 @@ class Flocs:
         >>> print((fp.Flocs(density=1040).settling_velocity(grid) * 3600).round(2))
         [0.82 3.27]
         """
-        return self._velocity(_checked(grid).volumes, grid.diameters[0])
+        return self._velocity(check_grid(grid).volumes, grid.diameters[0])
 
     def _velocity(self, volumes: Array, smallest: float) -> Array:
         size = outer_diameter(self, volumes, smallest)
@@ -326,12 +322,6 @@ def _velocity_ranges(flocs: Flocs, grid: Grid) -> tuple[Array, Array]:
     return np.minimum(logs[1:], logs[:-1]), np.maximum(np.abs(np.diff(logs)), 1e-12)
 
 
-def _checked(grid: Grid) -> Grid:
-    if not isinstance(grid, Grid):
-        raise ValueError(f"grid must be a Grid, such as model.grid, not {type(grid).__name__}")
-    return grid
-
-
 def _amount(name: str, values: Any, unit: str = "") -> float | Array:
     """A number or an array of any shape, finite and not negative."""
     if isinstance(values, float | int):
@@ -343,7 +333,7 @@ def _amount(name: str, values: Any, unit: str = "") -> float | Array:
 
 
 def _by_class(grid: Grid, number: ArrayLike) -> Array:
-    array, classes = checks.by_class("number", number, _checked(grid), "1/m**3"), len(grid)
+    array, classes = checks.by_class("number", number, check_grid(grid), "1/m**3"), len(grid)
     if array.ndim < 2:
         return states.checked("number", array, grid)[0]
     if array.shape[-1] != classes:

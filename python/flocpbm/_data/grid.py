@@ -227,10 +227,11 @@ class Grid:
         return f"<Grid: {len(self)} classes, {self.diameters[0]:.4g} to {self.diameters[-1]:.4g} m>"
 
 
-def check_grid(grid: Any) -> None:
-    """Refuse anything but a `Grid`."""
+def check_grid(grid: Any) -> Grid:
+    """`grid`, if it is a `Grid`."""
     if not isinstance(grid, Grid):
         raise ValueError(f"grid must be a Grid, such as model.grid, not {type(grid).__name__}")
+    return grid
 
 
 def share(pivots: Array, volumes: Array, counts: Array) -> Array:

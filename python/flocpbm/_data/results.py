@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _LABELS = {
     "diameter": ("m", "floc diameter"),
     "shear": ("1/s", "mean velocity gradient"),
     "number": ("m-3", "flocs per volume of suspension"),
+    "signed_number": ("m-3", "state of the scheme, from which a later run goes on"),
     "volume_percent": ("percent", "share of floc volume"),
     "volume_fraction": ("1", "floc volume per volume of suspension"),
     "total_number": ("m-3", "flocs of all sizes per volume of suspension"),
@@ -37,20 +38,18 @@ _LABELS = {
     "sigma_gv": ("1", "geometric standard deviation by volume"),
     "tss": ("kg/m3", "dry solids per volume of suspension"),
     "outer_diameter": ("m", "outer floc diameter"),
-    "overflow_tss": ("kg/m3", "dry solids in the overflow"),
-    "underflow_tss": ("kg/m3", "dry solids in the underflow"),
-    "blanket_height": ("m", "height of the sludge blanket above the floor"),
 }
-#: The summaries of a clarifier.
-OF_CLARIFIER = ("overflow_tss", "underflow_tss", "blanket_height")
+#: For each variable that counts flocs, the coordinate that holds the state of a signed scheme.
+SIGNED = {"number": "signed_number", "layer_number": "signed_layer_number"}
 #: The prefix of a variable that is taken over outer sizes, and by outer volume.
 OUTER = "outer_"
-PER_CLASS = ("number", "volume_percent", "outer_volume_percent")
+PER_CLASS = ("number", "volume_percent", "outer_volume_percent", "signed_number")
 SUMMARIES = ("volume_fraction", "total_number", "d10", "d50", "d90", *moments.SUMMARIES[2:])
 VARIABLES = PER_CLASS[:2] + SUMMARIES
 #: What a model with a floc material adds.
 OUTER_SIZES = tuple(OUTER + name for name in ("d10", "d50", "d90", "d43", "d32"))
 _OUTER = (*OUTER_SIZES, *(OUTER + n for n in ("d_number", "volume_percent", "volume_fraction")))
+_NAMES = (*VARIABLES, "tss", *_OUTER)
 SHARES = "volume_percent"
 #: A fit reports its errors in these whenever the data give them, fitted or not.
 REPORTED = (SHARES, "d10", "d50", "d90", "d43")
@@ -63,11 +62,14 @@ def percentile_of(name: str) -> float | None:
     return float(match[1]) if match and float(match[1]) > 0 else None
 
 
+def is_variable(name: Any) -> bool:
+    """Whether `name` is a variable of a suspension, which any percentile is."""
+    return isinstance(name, str) and bool(name in _NAMES or percentile_of(name.removeprefix(OUTER)))
+
+
 def checked_name(name: Any) -> str:
-    """`name` if it is a result variable or a percentile."""
-    if isinstance(name, str) and percentile_of(name.removeprefix(OUTER)):
-        return name
-    return checks.choice("variable", name, (*VARIABLES, "tss", *_OUTER))
+    """`name` if it `is_variable`."""
+    return name if is_variable(name) else checks.choice("variable", name, _NAMES)
 
 
 def labels(name: str) -> dict[str, str]:
@@ -79,17 +81,6 @@ def labels(name: str) -> dict[str, str]:
     return {"units": units, "long_name": text}
 
 
-def unit_of(name: str) -> str:
-    """The unit of a variable, as `checks` takes it."""
-    unit = labels(name)["units"]
-    return {"1": "", "m-3": "1/m**3", "kg/m3": "kg/m**3"}.get(unit, unit)
-
-
-def is_size(name: str) -> bool:
-    """Whether the variable `name` is a diameter."""
-    return labels(name)["units"] == "m" and name not in OF_CLARIFIER
-
-
 def measures(
     grid: Grid, number: Array, names: Iterable[str], smooth: bool = False
 ) -> dict[str, Array]:
@@ -98,10 +89,15 @@ def measures(
     If `smooth`, it holds point values of a smooth density and not the contents of classes.
     The sizes of an empty suspension are NaN and its volume shares zero.
     """
+    names, found = list(names), {"number": number}
+    if SHARES in names:
+        total = (number @ grid.volumes)[..., None]
+        found[SHARES] = number * grid.volumes / np.where(total == 0, 1, total) * 100
+    if found.keys() >= {*names}:
+        return {name: found[name] for name in names}
     logs, log_edges = grid._log_diameters, grid._log_edges
     rows = np.ascontiguousarray(number).reshape(-1, len(grid))
     lead = number.shape[:-1]
-    names = list(names)
     quantiles = {name: q / 100 for name in names if (q := percentile_of(name))}
 
     table = np.empty((len(moments.SUMMARIES) + len(quantiles), len(rows)))
@@ -109,52 +105,21 @@ def measures(
     moments.summarise(rows, grid.volumes, grid.diameters, logs, summaries)
     percentiles = moments.smooth_percentiles if smooth else moments.percentiles
     percentiles(rows, grid.volumes, log_edges, np.array([*quantiles.values()]), sizes)
-    found = dict(zip((*moments.SUMMARIES, *quantiles), table.reshape(-1, *lead), strict=True))
-    found["number"] = number
-    if "volume_percent" in names:
-        total = np.where(summaries[0] == 0, 1, summaries[0])[:, None]
-        found["volume_percent"] = (rows * grid.volumes / total * 100).reshape(number.shape)
+    found |= zip((*moments.SUMMARIES, *quantiles), table.reshape(-1, *lead), strict=True)
     return {name: found[name] for name in names}
 
 
-def dataset(
-    grid: Grid,
-    values: Mapping[str, Any],
-    dims: Sequence[str],
-    coords: Mapping[str, Any],
-    attrs: Mapping[str, Any],
-    flocs: Any = None,
-) -> xr.Dataset:
-    """Label `values`, whose leading axes are `dims`, and stamp them with the format version.
-
-    A material, `flocs`, adds each class's outer diameter.
-    """
-    if not dims and not coords and flocs is None:
-        # xarray takes several times as long to build a Dataset as to copy one.
-        copy = _template(grid.volumes.tobytes(), tuple(values)).copy(data=values)
-        copy.attrs = {**copy.attrs, **attrs}
-        return copy
-    return labelled(grid, _variables(values, dims), coords, attrs, flocs)
-
-
 @functools.lru_cache(maxsize=8)
-def _template(volumes: bytes, names: tuple[str, ...]) -> xr.Dataset:
-    """A result for one state on the grid of these pivots."""
-    grid = Grid(np.frombuffer(volumes))
-    zeros = {name: np.zeros(len(grid) if name in PER_CLASS else ()) for name in names}
-    return labelled(grid, _variables(zeros, ()), {}, {})
-
-
-def _variables(values: Mapping[str, Any], dims: Sequence[str]) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable(
-            (*dims, "diameter") if name in PER_CLASS else tuple(dims),
-            np.asarray(data),
-            labels(name),
-            fastpath=True,
-        )
-        for name, data in values.items()
+def template(pivots: bytes, names: tuple[str, ...]) -> xr.Dataset:
+    """A result for one state. xarray takes several times as long to build one as to copy it."""
+    grid = Grid(np.frombuffer(pivots))
+    variables = {
+        name: xr.Variable("diameter", np.zeros(len(grid)), labels(name))
+        if name in PER_CLASS
+        else xr.Variable((), 0.0, labels(name))
+        for name in names
     }
+    return labelled(grid, variables, {}, {})
 
 
 def labelled(
@@ -164,7 +129,10 @@ def labelled(
     attrs: Mapping[str, Any],
     flocs: Any = None,
 ) -> xr.Dataset:
-    """`dataset`, for `variables` that have their dimensions and labels."""
+    """A Dataset of `variables`, stamped with the format version.
+
+    A material, `flocs`, adds each class's outer diameter.
+    """
     axes = dict(coords)
     if flocs is not None:
         axes["outer_diameter"] = ("diameter", flocs.size(grid), labels("outer_diameter"))

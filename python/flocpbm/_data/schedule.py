@@ -97,10 +97,6 @@ class Schedule:
                 f"{name} needs a unit like {unit or '1'}, but its schedule is in {own}"
             )
 
-    def _with(self, values: Any) -> "Schedule":
-        """The schedule with other `values`."""
-        return Schedule(self.times, values, self.kind)
-
     def _interpolated(self, values: Array, times: Array) -> Array:
         """`values`, with one or a row for each of the schedule's times, just after `times`."""
         knots = self.times
@@ -145,3 +141,27 @@ class Schedule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Schedule, (self.times, self.values, self.kind)
+
+
+class Log(Schedule):
+    """Measured values. They are unknown after the last time, so a run beyond it is warned of.
+
+    `start` is the date that is time 0, and `file` where they were read, if those are known.
+    """
+
+    start: str | None
+    file: str
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        values: ArrayLike,
+        kind: str,
+        start: str | None = None,
+        file: str = "",
+    ) -> None:
+        super().__init__(times, values, kind)
+        vars(self).update(start=None if start is None else str(start), file=file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Log, (self.times, self.values, self.kind, self.start, self.file)

@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -13,9 +13,10 @@ from pbmcore.timeline import Timeline
 
 from .. import _checks as checks
 from .._checks import Array
-from .schedule import Schedule
+from .logs import as_log
+from .schedule import Log, Schedule
 
-#: What users give for a shear, a flow or any other input that may change with time.
+#: What users give for a shear, a flow or any other input that may change with time; or a log.
 SignalLike: TypeAlias = float | Schedule | Callable[[float], float]
 #: A signal between two breakpoints: a number, or a function of the time since the first.
 Piece: TypeAlias = float | Callable[[float], float]
@@ -39,6 +40,8 @@ class Signal(ABC):
     is_known: ClassVar[bool] = True
     #: The time before which it has no value.
     earliest: float = -math.inf
+    #: The time after which its value is not known, and the last one holds.
+    latest: float = math.inf
 
     def __init__(self, name: str, source: Any, unit: str) -> None:
         self.name, self.source, self.unit = name, source, unit
@@ -69,7 +72,7 @@ class Signal(ABC):
 
     @abstractmethod
     def describe(self, write: Formatter = plain) -> Any:
-        """The signal as dicts, lists and numbers, which `from_description` reads."""
+        """The signal as dicts, lists and numbers, which `tables.Reader.signal` reads."""
 
 
 class _Constant(Signal):
@@ -136,6 +139,19 @@ class _Scheduled(Signal):
         }
 
 
+class _Logged(_Scheduled):
+    __slots__ = ()
+    source: Log
+
+    @property
+    def latest(self) -> float:  # type: ignore[override]
+        return float(self.source.times[-1])
+
+    def describe(self, write: Formatter = plain) -> Any:
+        dated = {} if self.source.start is None else {"start": self.source.start}
+        return super().describe(write) | {"logged": True, **dated}
+
+
 class _Function(Signal):
     __slots__ = ()
     is_known = False
@@ -180,33 +196,21 @@ CLOCK = _Clock("the time", float, "s")
 
 
 def as_signal(name: str, value: Any, unit: str = "1/s") -> Signal:
-    """A number, a `Schedule` or a function of time as a `Signal`, called `name` in errors."""
-    if not callable(value):
+    """A number, `Schedule`, log or function of time as a `Signal`, called `name` in errors."""
+    if type(value) is not float:
         if isinstance(value, Signal):
             return value
-        return _Constant(name, checks.number(name, value, unit, least=0), unit)
-    if isinstance(value, Schedule):
-        value._check_unit(name, unit)
-        return _Scheduled(name, value, unit)
-    return _Function(name, value, unit)
+        if isinstance(value := as_log(name, value, unit), Schedule):
+            value._check_unit(name, unit)
+            return (_Logged if isinstance(value, Log) else _Scheduled)(name, value, unit)
+        if callable(value):
+            return _Function(name, value, unit)
+    return _Constant(name, checks.number(name, value, unit, least=0), unit)
 
 
 def is_schedule(value: Any) -> bool:
     """Whether a law's parameter is a `Schedule`. No other function of time can be one."""
     return isinstance(value, Schedule)
-
-
-def from_description(name: str, description: Any, unit: str = "1/s") -> Signal:
-    """The signal that `Signal.describe` wrote, in SI."""
-    if not isinstance(description, Mapping):
-        return as_signal(name, description, unit)
-    if "function" in description:
-        raise ValueError(
-            f"{name} is the Python function {description['function']!r}, which a file cannot "
-            "hold; build it in Python with that function"
-        )
-    keys = ("times", "values", "kind")
-    return as_signal(name, Schedule(**checks.check_keys(description, name, keys, keys[:2])), unit)
 
 
 def describe_function(function: Callable[..., Any]) -> dict[str, str]:

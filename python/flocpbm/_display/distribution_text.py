@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._data.distribution import Distribution
 from .._lazy import xr
-from .terminal import SIZES, in_micrometres, table, time_unit
+from .terminal import SIZES, shown, table, time_unit
 from .text import printable
 
 _MOST_ROWS = 50
@@ -78,10 +78,10 @@ def notes(samples: Samples) -> list[str]:
 
 def series_table(series: xr.Dataset) -> str:
     """A row for each of the first records of what `read_series` returned."""
-    shown = series.reset_coords().isel(time=slice(_MOST_ROWS))
+    rows = series.reset_coords().isel(time=slice(_MOST_ROWS))
     unit, seconds = time_unit(series["time"].values)
-    columns = {f"time ({unit})": shown["time"].values / seconds}
-    columns |= dict(map(in_micrometres, shown.data_vars.values()))
+    columns = {f"time ({unit})": rows["time"].values / seconds}
+    columns |= dict(map(shown, rows.data_vars.values()))
     lines = [
         table(list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
     ]

@@ -36,11 +36,9 @@ class Panel(NamedTuple):
 
 def fit_figure(panels: Sequence[Panel], title: str = "") -> Any:
     """A row for each experiment: sizes and observables against time, and any distributions."""
-    if not any(panel.values["time"].any() for panel in panels):
+    if not any(panel.values["time"].any() or _distributions(panel) for panel in panels):
         return _steady_figure(panels, title)
-    columns = max(len(panel.groups) for panel in panels) + any(
-        SHARES in panel.values["name"][panel.values["in_window"]] for panel in panels
-    )
+    columns = max(len(panel.groups) + len(_distributions(panel)) for panel in panels)
     sheet, axes = figures.figure(
         2 * len(panels), columns, squeeze=False, height_ratios=[3, 1] * len(panels)
     )
@@ -51,8 +49,10 @@ def fit_figure(panels: Sequence[Panel], title: str = "") -> Any:
             bottom.sharex(top)
         for names, top, bottom in zip(panel.groups, tops, bottoms, strict=False):
             _against_time(panel, names, top, bottom)
-        if SHARES in panel.values["name"]:
-            _against_size(panel, tops[-1], bottoms[-1])
+        for name, top, bottom in zip(
+            _distributions(panel)[::-1], tops[::-1], bottoms[::-1], strict=False
+        ):
+            _against_size(panel, name, top, bottom)
         for top, bottom in zip(tops, bottoms, strict=True):
             if not top.lines:
                 top.set_axis_off()
@@ -70,6 +70,10 @@ def fit_figure(panels: Sequence[Panel], title: str = "") -> Any:
         fontsize="medium",
     )
     return sheet
+
+
+def _distributions(panel: Panel) -> list[str]:
+    return [name for name in dict.fromkeys(panel.values["name"].tolist()) if name.endswith(SHARES)]
 
 
 def _steady_figure(panels: Sequence[Panel], title: str) -> Any:
@@ -111,7 +115,11 @@ def _against_time(panel: Panel, names: Sequence[str], top: Any, bottom: Any) -> 
             3 * factor * max(np.abs(values["value"][mine]).max(), np.abs(run[name].values).max())
         )
         top.fill_between(times / seconds, low, np.minimum(high, ceiling), color=colour, alpha=0.2)
-        text = name if name in fitted or SHARES in fitted else f"{name} (not fitted)"
+        text = (
+            name
+            if name in fitted or any(own.endswith(SHARES) for own in fitted)
+            else f"{name} (not fitted)"
+        )
         style = "-" if text == name else "--"
         top.plot(
             times / seconds,
@@ -149,8 +157,8 @@ def _held_out(values: Any) -> list[tuple[float, float]]:
     ]
 
 
-def _against_size(panel: Panel, top: Any, bottom: Any) -> None:
-    mine = panel.values["name"] == SHARES
+def _against_size(panel: Panel, name: str, top: Any, bottom: Any) -> None:
+    mine = panel.values["name"] == name
     values, modelled = panel.values[mine], panel.modelled[mine]
     edges = panel.edges * 1e6
     order = list(dict.fromkeys(values["sample"][np.argsort(values["time"])].tolist()))
@@ -168,6 +176,7 @@ def _against_size(panel: Panel, top: Any, bottom: Any) -> None:
         top.plot(sizes, model, color=colour, label=label + held_out)
         top.plot(sizes, observed, "o", color=colour, markersize=3, alpha=0.6)
         bottom.plot(sizes, observed - model, "o-", color=colour, markersize=2, linewidth=0.6)
-    top.set(ylabel="Volume in class (%)")
+    place = name.removesuffix(SHARES)[:-1]
+    top.set(ylabel=figures.text(f"Volume in class (%){', ' if place else ''}{place}"))
     figures.logarithmic(top)
     bottom.set(xlabel=f"{(panel.size or 'floc').capitalize()} diameter (µm)", ylabel="Residual (%)")

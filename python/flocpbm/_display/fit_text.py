@@ -76,7 +76,7 @@ def display_unit(name: str, unit: str) -> tuple[str, float]:
         return "um", 1e6
     if name.endswith("overflow_tss"):
         return "mg/L", 1e3
-    return "%" if name == SHARES else unit, 1.0
+    return "%" if name.endswith(SHARES) else unit, 1.0
 
 
 def _error_cells(misfit: Misfit, fitted: Collection[str]) -> dict[str, float]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._checks import Array
 from .._lazy import xr
-from . import figures, plant_text
-from .terminal import in_micrometres, sweep_summaries, time_unit
+from . import figures, terminal
+from .sweep_text import sweep_columns
+from .terminal import time_unit
 
 _COLOURS = 10
 _DASHES = ("-", "--", ":", "-.")
@@ -19,13 +20,13 @@ _DASHES = ("-", "--", ":", "-.")
 def sweep_figure(result: xr.Dataset) -> Any:
     """One summary over time, if there is time, and its last value against each parameter."""
     failure, over_time = result["failure"], "time" in result.dims
-    if "network" in result.attrs:
-        shown = [(figures.text(k), v.values) for k, v in plant_text.sweep_columns(result).items()]
-    else:
-        shown = [in_micrometres(result[name]) for name in sweep_summaries(result)[-1:]]
-    if not shown:
+    summaries, main = sweep_columns(result)
+    if not summaries:
         raise ValueError("--plot needs a summary such as d43 among the sweep's kept variables")
-    title, curves = shown[0][0].replace("(um)", "(µm)"), shown[0][1].reshape(failure.size, -1)
+    title, curves = (
+        figures.text(main.replace("(um)", "(µm)")),
+        summaries[main].values.reshape(failure.size, -1),
+    )
     keys = [key for key in failure.coords if key != "sample"]
     panels = len(keys) + over_time
     columns = min(3, panels)
@@ -59,7 +60,7 @@ def sweep_figure(result: xr.Dataset) -> Any:
 
 
 def _shown(variable: xr.DataArray) -> tuple[str, Any]:
-    label, values = in_micrometres(variable)
+    label, values = terminal.shown(variable)
     return label.replace("(um)", "(µm)"), values
 
 

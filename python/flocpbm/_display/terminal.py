@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from .._lazy import xr
 from .text import printable
 
 SIZES = ("d10", "d50", "d90", "d43")
+#: In m. A greater length is a depth, and not the size of a floc.
+LARGEST_SIZE = 0.02
 
 
 def _cell(value: Any) -> str:
@@ -42,7 +44,8 @@ def time_unit(times: Any) -> tuple[str, float]:
     return "s", 1
 
 
-def _columns(columns: Mapping[str, Any]) -> str:
+def columns_table(columns: Mapping[str, Any]) -> str:
+    """`table`, from columns by heading."""
     lists = [np.ravel(column).tolist() for column in columns.values()]
     return table(list(columns), zip(*lists, strict=True))
 
@@ -56,84 +59,41 @@ def shown_sizes(run: xr.Dataset) -> list[str]:
     return solid if same or not outer else outer
 
 
-def run_table(run: xr.Dataset, most: int = 11) -> str:
-    """The sizes at up to `most` of a run's times; for tanks, of each at the last time."""
-    shown, when, first = run, "at steady state", {}
-    if "time" in run.dims:
-        unit, seconds = time_unit(run["time"].values)
-        last = run.sizes["time"] - 1
-        stride = max(1, math.ceil(last / (most - 1)))
-        shown = run.isel(time=last if "tank" in run.dims else [*range(0, last, stride), last])
-        when = f"at {run['time'].values[-1] / seconds:g} {unit}"
-        first = {f"time ({unit})": shown["time"].values / seconds}
-    if "tank" in run.dims:
-        first = {f"tank {when}": shown["tank"].values}
-    lines = [
-        _columns(
-            {
-                **first,
-                "G (1/s)": shown["shear"].values,
-                **{f"{name} (um)": shown[name].values * 1e6 for name in shown_sizes(run)},
-                **({"TSS (mg/L)": shown["tss"].values * 1e3} if "tss" in run else {}),
-                "flocs (1/m3)": shown["total_number"].values,
-                "volume fraction": shown["volume_fraction"].values,
-            }
-        )
-    ]
-    if (wait := run.attrs.get("time_to_steady_state")) is not None:
-        unit, seconds = time_unit(wait)
-        lines.append(
-            f"The start comes within 1 % of this steady state in {wait / seconds:.3g} {unit}."
-        )
-    if "distribution_error" in run:
-        errors = {f"{n} (um)": shown[f"{n}_error"].values * 1e6 for n in ("d50", "d43")}
-        errors["volume misplaced (%)"] = shown["distribution_error"].values * 100
-        lines += ["", "Estimated grid error; positive where the grid makes sizes too large:"]
-        lines += [_columns({**first, **errors}), run.attrs["grid_error_notes"]]
-    return "\n".join(lines).rstrip()
+def observed(run: xr.Dataset) -> list[str]:
+    """The variables of `run` that observables gave, with an overflow's first and no underflow's."""
+    names = [str(name) for name, own in run.data_vars.items() if "observable" in own.attrs]
+    names = [name for name in names if name != f"underflow_{run[name].observable}"] or names
+    return sorted(names, key=lambda name: name == run[name].observable)
 
 
-def in_micrometres(variable: xr.DataArray) -> tuple[str, Any]:
-    """A variable's heading with its unit, and its values, with floc sizes in µm."""
-    units = variable.attrs.get("units", "1")
-    if units == "m" and not str(variable.name).startswith("clarifiers."):
-        return f"{variable.name} (um)", variable.values * 1e6
-    return f"{variable.name}" + (f" ({units})" if units != "1" else ""), variable.values
+def shown_unit(variable: xr.DataArray) -> tuple[str, float]:
+    """The unit in which `variable` is shown, and the factor from SI to it. Sizes are in µm."""
+    units, name = variable.attrs.get("units", "1"), str(variable.name)
+    if units == "m" and "blanket" not in name and not (abs(variable) > LARGEST_SIZE).any():
+        return "um", 1e6
+    return ("mg/L", 1e3) if units == "kg/m3" else (units, 1.0)
 
 
-def sweep_summaries(result: xr.Dataset) -> list[str]:
-    """The kept variables that are worth showing: the usual sizes, or else any not per class."""
-    over_time = [str(name) for name, v in result.data_vars.items() if v.dims[-1] == "time"]
-    return shown_sizes(result) or over_time[:4]
+def _heading(name: object, unit: str) -> str:
+    return f"{name}" if unit == "1" else f"{name} ({unit})"
 
 
-def sweep_table(result: xr.Dataset, most: int = 24) -> str:
-    """The final sizes of each member; for more than `most` members, their spread."""
-    final = result.isel(time=-1)
-    return members_table(
-        result, dict(in_micrometres(final[n]) for n in sweep_summaries(result)), most
-    )
+def shown(variable: xr.DataArray) -> tuple[str, Any]:
+    """A variable's heading with its `shown_unit`, and its values in that."""
+    unit, factor = shown_unit(variable)
+    return _heading(
+        variable.name, unit
+    ), variable.values * factor if factor != 1 else variable.values
 
 
-def members_table(result: xr.Dataset, shown: Mapping[str, Any], most: int = 24) -> str:
-    """The swept values and those `shown`, by heading, of each member or as their spread."""
-    failure, when = result["failure"], "steady state"
-    if "time" in result.dims:
-        unit, seconds = time_unit(result["time"].values)
-        when = f"{result['time'].values[-1] / seconds:g} {unit}"
-    failed = failure.values != ""
-    count = f"{failed.size} member{'s' * (failed.size > 1)}, {failed.sum()} failed."
-    swept = (result[name].broadcast_like(failure) for name in failure.coords if name != "sample")
-    columns = dict(in_micrometres(own.transpose(*failure.dims)) for own in swept) | dict(shown)
-    if failed.size > most and not failed.all():
-        columns = {
-            "": ["least", "5 %", "median", "95 %", "most"],
-            **{
-                title: np.percentile(values[~failed], [0, 5, 50, 95, 100])
-                for title, values in columns.items()
-                if values.dtype.kind == "f"
-            },
-        }
-    elif failed.size > most:
-        return count
-    return f"{count} At {when}:\n{_columns(columns)}"
+def by_place(variable: xr.DataArray, others: Set[Any], most: int) -> dict[str, xr.DataArray]:
+    """`shown`, apart for each of the last `most` places along any dimension but the `others`."""
+    unit, factor = shown_unit(variable)
+    scaled = variable.copy(data=variable.values * factor)
+    if (dim := next(iter({*variable.dims} - others), None)) is None:
+        return {_heading(variable.name, unit): scaled}
+    places = variable[dim].values[::-1][:most]
+    return {
+        _heading(f"{variable.name} of {at}", unit): scaled.sel({dim: at}, drop=True)
+        for at in places
+    }

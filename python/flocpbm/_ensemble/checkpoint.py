@@ -3,7 +3,7 @@
 A checkpoint is an SQLite file, whose `user_version` is its format version. The table `sweep` holds
 one JSON description of the sweep. Each row of `chunks` holds member numbers (little-endian int64),
 their arrays end to end in the order of `Job.shapes` (little-endian float64), and failures as JSON.
-The keys "release", "max_steps" and "functions" of the description are optional.
+The keys `_OPTIONAL` of the description are not what makes it this sweep's.
 """
 
 import contextlib
@@ -12,28 +12,36 @@ import math
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import _version
 from .._checks import check_version
 from .work import ChunkResult
 
 CHECKPOINT_FORMAT = 1
 _APPLICATION = 0x464C4F43  # "FLOC"
+_OPTIONAL = {"release", "max_steps", "functions", "shear's values"}
+_NAMES = {"initial": "start"}
 _COMMIT_EVERY = 1.0  # seconds
 _ROW_BYTES = 2**25  # SQLite refuses a row of over 1 GB.
 
 
-def _same(first: Any, second: Any) -> bool:
-    """Whether plain data agree but for rounding, which differs between machines."""
+def _same(first: Any, second: Any, is_older: bool) -> bool:
+    """Whether plain data agree but for rounding, which differs between machines.
+
+    If the `first` `is_older`, from another release, the `second` may say more.
+    """
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=1e-11)
     if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(_same, first, second, repeat(is_older)))
     if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
+        keys = first.keys() - {"format_version"} if is_older else first.keys() | second.keys()
+        return all(_same(first.get(key), second.get(key), is_older) for key in keys)
     return bool(first == second)
 
 
@@ -63,7 +71,9 @@ class Checkpoint:
     def describe(self, entries: dict[str, Any]) -> None:
         """Add `entries` to the description, and commit them together with any removals."""
         self.description |= entries
-        self._database.execute("UPDATE sweep SET description = ?", (json.dumps(self.description),))
+        self._database.execute(
+            "UPDATE sweep SET description = ?", (json.dumps(self.description, default=repr),)
+        )
         self._database.commit()
 
     def is_empty(self) -> bool:
@@ -138,9 +148,15 @@ def _claim(database: sqlite3.Connection, path: Path, description: dict[str, Any]
         str(path), database.execute("PRAGMA user_version").fetchone()[0], CHECKPOINT_FORMAT
     )
     stored = json.loads(database.execute("SELECT description FROM sweep").fetchone()[0])
-    for key, value in json.loads(text).items():
-        if not _same(stored.get(key), value):
-            raise mismatch(path, key)
+    release, wanted = stored.get("release"), json.loads(text)
+    is_older = release != _version.__version__
+    for key in [*wanted, *sorted(stored.keys() - wanted.keys() - _OPTIONAL)]:
+        # What another release stored is solved again, so it may have described these otherwise.
+        is_moot = is_older and (
+            key not in stored or (release and key in ("kept variables", "start"))
+        )
+        if not is_moot and not _same(stored.get(key), wanted.get(key), is_older):
+            raise mismatch(path, _NAMES.get(key, key))
     database.commit()
 
 

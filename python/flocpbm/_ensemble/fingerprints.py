@@ -9,6 +9,7 @@ import functools
 import hashlib
 import itertools
 import numbers
+import re
 import sys
 import types
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -16,9 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.signal import Signal
+from .._data.signal import Signal, as_signal, is_schedule
 from .._laws import paths
 from .._laws.custom import CustomLaw
+from .._model.serialising import LAWS
 from .members import Members
 from .work import Job
 
@@ -30,6 +32,8 @@ _BITS = 26
 #: How far references are followed, and how many values are visited for one function.
 _DEPTH = 8
 _VISITS = 200_000
+#: The place of a vessel's shear.
+_SHEAR = re.compile(r"shear(\..*|\[\d+\])?|.*\.shear(\[\d+\])?")
 _LIBRARIES = {"flocpbm", "pbmcore", "numpy", "scipy", "pandas", "xarray", "pint", "tqdm"}
 
 
@@ -163,21 +167,31 @@ def _fingerprint(function: Any, calls: Iterable[tuple[Any, ...]], complete: bool
     return {"values": values, "python": sys.implementation.cache_tag, "state": state}
 
 
-def _laws(job: Job, members: Members) -> dict[str, Any]:
-    """The laws that the user wrote, by their place in the model or among the members."""
-    nodes = dict(paths.walk(job.model))
+def _nodes(job: Job, members: Members) -> Iterator[tuple[str, Any]]:
+    """Each value that any member has, by its place in the system or among the members."""
+    for path, parameter in job.system.parameters().items():
+        yield path, parameter.value
     for key, values in members.columns.items():
-        if not job.is_input(key) and values.dtype == object:
-            for index, value in enumerate(values):
-                value = tuple(value) if isinstance(value, list) else value
-                nodes[f"{key}[{index}]"] = value
-                nodes.update(paths.walk(value, f"{key}[{index}]."))
-    return {
-        path: node
-        for path, node in nodes.items()
-        if isinstance(node, CustomLaw)
-        or (callable(node) and type(node).__module__.partition(".")[0] != "flocpbm")
-    }
+        for index, value in enumerate(values):
+            value = tuple(value) if isinstance(value, list) else value
+            yield f"{key}[{index}]", value
+            if values.dtype == object and not is_schedule(value):
+                yield from paths.walk(value, f"{key}[{index}].")
+
+
+def _is_users(node: Any) -> bool:
+    return isinstance(node, CustomLaw) or (
+        callable(node) and type(node).__module__.partition(".")[0] != "flocpbm"
+    )
+
+
+def _shear_signals(nodes: Iterable[tuple[str, Any]]) -> list[Signal]:
+    found = []
+    for place, value in nodes:
+        if _SHEAR.fullmatch(place):
+            with contextlib.suppress(ValueError):  # The member will fail, and say why.
+                found.append(as_signal(place, value))
+    return found
 
 
 def _shears(job: Job, shears: list[Signal], most: int) -> tuple[list[float], bool]:
@@ -185,7 +199,7 @@ def _shears(job: Job, shears: list[Signal], most: int) -> tuple[list[float], boo
     levels: set[float] = set()
     for signal in shears:
         with contextlib.suppress(Exception):  # The member will fail, and say why.
-            levels.update(signal.levels(job.times[0], job.times[-1]).tolist())
+            levels.update(signal.levels(*job.instants[[0, -1]]).tolist())
     found = np.array(sorted(levels))
     constant = all(signal.is_constant for signal in shears)
     if found.size and not constant:
@@ -195,17 +209,24 @@ def _shears(job: Job, shears: list[Signal], most: int) -> tuple[list[float], boo
 
 
 def fingerprints(job: Job, members: Members) -> dict[str, Any]:
-    """The fingerprint of each law and each input that is a function, by its place."""
-    laws, found = _laws(job, members), {}
-    functions = job.functions_of_time(members)
+    """The fingerprint of each law, input and observable that is a function, by its place."""
+    nodes = list(_nodes(job, members))
+    users = {place: node for place, node in nodes if _is_users(node)}
+    laws = {place: node for place, node in users.items() if re.split(r"[.\[]", place)[0] in LAWS}
+    functions = {place: node for place, node in users.items() if place not in laws}
+    found = {
+        name: _fingerprint(item, [], False)
+        for name, item in job.system.observables.items()
+        if _is_users(item)
+    }
     for place, function in functions.items():
         count = max(_FEWEST_CALLS, _CALLS // len(functions))
-        times = np.union1d(job.times, np.linspace(job.times[0], job.times[-1], count))
+        times = np.union1d(job.instants, np.linspace(job.instants[0], job.instants[-1], count))
         found[place] = _fingerprint(function, [(time,) for time in times.tolist()], False)
     if laws:
         most = max(_FEWEST_CALLS, _CALLS // len(laws))
-        levels, complete = _shears(job, job.shears(members), most)
-        volumes = job.model.grid.volumes
+        levels, complete = _shears(job, _shear_signals(nodes), most)
+        volumes = job.system.model.grid.volumes
         shape = (volumes.size, volumes.size)
         pair = np.broadcast_to(volumes[:, None], shape), np.broadcast_to(volumes, shape)
         for place, law in laws.items():

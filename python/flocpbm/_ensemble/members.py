@@ -3,20 +3,18 @@
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import quantities
+from .._data.logs import as_log
 from .._data.signal import label
-from .._laws import paths
-from .._model.closed_vessel import CONDITIONS
-from .._model.model import Model
-from .._model.serialising import describe
-from .._plant import parameters
-from .._plant.network import TankNetwork
+from .._laws.tables import describe
+from .._model.starts import is_result, last_state
+from .._systems.base import System
 from . import memory
 
 #: Bytes that one swept value takes while it is checked: a Python float, a pointer and copies.
@@ -47,13 +45,17 @@ def _holds_numbers(values: Any) -> bool:
 
 
 def _plain(name: str, item: Any, unit: str) -> Any:
-    """A number that states its unit, in `unit`; anything else as it is."""
+    """A number that states its unit, in `unit`, or a log as a schedule; anything else as it is."""
     states_unit = (
         type(item) is not float
         and getattr(item, "shape", None) == ()
         and not isinstance(item, np.str_ | np.bool_)
     )
-    return checks.number(name, item, unit) if states_unit or hasattr(item, "magnitude") else item
+    return (
+        checks.number(name, item, unit)
+        if states_unit or hasattr(item, "magnitude")
+        else as_log(name, item, unit)
+    )
 
 
 def _listed(name: str, values: Any, unit: str) -> np.ndarray:
@@ -91,12 +93,10 @@ def _columns(name: str, table: Any, member_bytes: int) -> dict[str, Any]:
     return {key: _drawn(values, member_bytes) for key, values in table.items()}
 
 
-def unit_of(subject: Model | TankNetwork, path: Any) -> str:
-    """The SI unit of what a sweep can change at `path`. Any other path is refused."""
-    if isinstance(subject, TankNetwork):
-        return parameters.unit_of(subject, path)
-    checks.choice("parameter", path, [*CONDITIONS, *(name for name, _ in paths.walk(subject))])
-    return CONDITIONS[path] if path in CONDITIONS else paths.unit_of(subject, path)
+def _described(value: Any, unit: str) -> Any:
+    if is_result(value):
+        value = last_state("a swept feed", value)
+    return describe(np.asarray(value) if hasattr(value, "dims") else value, unit)
 
 
 class Members:
@@ -105,9 +105,7 @@ class Members:
     They are refused before any list is expanded if `member_bytes` for each would not fit in memory.
     """
 
-    def __init__(
-        self, subject: Model | TankNetwork, over: Any, samples: Any, member_bytes: int = 8
-    ) -> None:
+    def __init__(self, system: System, over: Any, samples: Any, member_bytes: int = 8) -> None:
         if isinstance(over, list | tuple):
             raise ValueError("over must be a dict of lists; for a list of members, use samples")
         axes = _columns("over", over, member_bytes)
@@ -117,7 +115,7 @@ class Members:
         memory.require(count, count * member_bytes + _VALUE_BYTES * sum(sizes + rows))
         if any(str(key).partition(".")[0] == "grid" for key in [*axes, *drawn]):
             raise ValueError("the members of a sweep share one grid; run one sweep for each grid")
-        self.units = {key: unit_of(subject, key) for key in (*axes, *drawn)}
+        self.units = {key: system.unit_of(key) for key in (*axes, *drawn)}
         axes = {key: _listed(f"over[{key!r}]", v, self.units[key]) for key, v in axes.items()}
         first, given = next(iter(drawn), ""), drawn
         drawn = {key: _listed(f"samples[{key!r}]", v, self.units[key]) for key, v in given.items()}
@@ -150,12 +148,12 @@ class Members:
         picked = [values[places[self._axis[key]]].tolist() for key, values in self.columns.items()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*picked, strict=True)]
 
-    def description(self, describe: Callable[[Any, str], Any] = describe) -> dict[str, Any]:
+    def description(self) -> dict[str, Any]:
         """The members as plain data."""
         return {
             "dimensions": self.dims,
             **{
-                key: [describe(v, self.units[key]) for v in values.tolist()]
+                key: [_described(v, self.units[key]) for v in values.tolist()]
                 for key, values in self.columns.items()
             },
         }

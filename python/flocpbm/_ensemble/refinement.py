@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,53 +10,31 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import results
+from .._data.geometry import outer_exponent
 from .._data.grid import MAX_CLASSES
-from .._data.signal import SignalLike
 from .._integrate.cautions import TOP_LIMIT
-from .._integrate.driver import integrate
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._lazy import xr
-from .._model.closed_vessel import ClosedVessel
-from .._model.model import Model
-from .._plant.network import TankNetwork
-from ..initial import _Start
-from .finer_grids import FACTORS, extrapolate, is_on_classes, refined_model
-from .network_refinement import network_errors
+from .._model.finer_grids import is_on_classes
+from .._public.model import Model
+from .._public.network import TankNetwork
+from .._systems.base import System
+from .._systems.kinds import system_of
 
+#: Each class, and each layer, is split in so many.
+FACTORS = (2, 4)
 #: A relative change between the two finer grids that is too small to cast doubt on an estimate.
 _NEGLIGIBLE = 1e-4
-
-
-def _notes(model: Model, times: Array, doubts: dict[str, Any], top: float) -> str:
-    sizes = [(len(model.grid) - 1) * factor + 1 for factor in FACTORS]
-    notes = ["Estimated from runs on {}, {} and {} classes over the same sizes.".format(*sizes)]
-    if model.breakage is not None and is_on_classes(model.fragments):
-        notes.append(
-            "The fragment law is defined on this grid's classes and was held fixed: the finer "
-            "runs have the same fragment sizes relative to their parents."
-        )
-    for name, doubtful in doubts.items():
-        if doubtful.any():
-            notes.append(
-                f"Convergence of {name} is not yet asymptotic at {doubtful.sum()} of "
-                f"{times.size} times (the last is {times[doubtful][-1]:g} s), where its estimate "
-                "is only rough."
-            )
-    if top > TOP_LIMIT:
-        notes.append(
-            f"Up to {100 * top:.3g} % of the volume is in the top class; the error of ending the "
-            "grid there is not included."
-        )
-    return " ".join(notes)
+_STATE = "signed_number"
 
 
 def grid_error(
     model: Model | TankNetwork,
     n0: Any,
     times: ArrayLike | None,
-    shear: SignalLike | None = None,
+    shear: Any = None,
     *,
+    observables: Mapping[str, Any] | None = None,
     integrator: str = "native",
     rtol: float = RTOL,
     atol: float = ATOL,
@@ -70,24 +49,24 @@ def grid_error(
     Parameters
     ----------
     model
-        Its grid may have up to 1024 classes. It may also be a `TankNetwork`, which has its own
-        shears; `n0` is then as for its `solve`, and `times` may be None for the steady state.
+        A `Model` or a `TankNetwork`. Its grid may have up to 1024 classes.
     n0
-        Flocs per m³ in each class, which are interpolated onto the finer grids, or a function
-        that gives them for any `Grid`, such as ``lambda grid: sample.to_grid(grid, ...)``.
-    times, shear, integrator, rtol, atol, max_steps, max_step
-        As for `Model.solve`.
+        As for its `solve`, or a function that gives that for any `Grid`. A parametric start or feed
+        is placed on each grid anew, whereas an array is interpolated, which is less sure.
+    times, observables, integrator, rtol, atol, max_steps, max_step
+        As for its `solve`. With None for `times`, the error is that of the steady state.
+    shear
+        As for an `Experiment`: a model needs one, and a plant has its own.
 
     Returns
     -------
     xarray.Dataset
-        Over `time`: `d43` and `d50` on the model's grid; `d43_error` and `d50_error` in m,
-        positive where the grid makes them too large; `distribution_error`, the misplaced volume
-        Σ vᵢ|Nᵢ − limitᵢ| as a share of the total; and `asymptotic`, false where the finer runs
+        On the model's grid: `d43` and `d50`, their outer forms if the flocs are fractal, the
+        clarifiers' `overflow_tss`, `underflow_tss` and `blanket_height`, and the observables. Each
+        has its `NAME_error`, positive where the grid makes it too large, and if there is a
+        clarifier its `NAME_layer_error`. `distribution_error` is the misplaced volume
+        Σ vᵢ|Nᵢ − limitᵢ| as a share of the total, and `asymptotic` is false where the finer runs
         still differ too much for a firm estimate. The attribute `notes` gives caveats in words.
-        For a network: the tanks' `d43` and `d50`, and the clarifiers' `overflow_tss`,
-        `underflow_tss` and `blanket_height`, each with its `NAME_error` from the grid and, if there
-        is a clarifier, its `NAME_layer_error`.
 
     Examples
     --------
@@ -101,65 +80,127 @@ def grid_error(
     >>> print(f"{last.d43 * 1e6:.2f} less {last.d43_error * 1e6:.2f} µm")
     3.42 less 0.16 µm
     """
-    if not isinstance(model, Model | TankNetwork):
-        raise ValueError(f"model must be a Model or a TankNetwork, not {type(model).__name__}")
-    grid = model.grid if isinstance(model, Model) else model.model.grid
-    most = (MAX_CLASSES - 1) // FACTORS[-1] + 1
-    if len(grid) > most:
+    system = system_of(model, shear, observables).starting(n0)
+    times = None if times is None else checks.increasing("times", times, "s")
+    return errors_of(system, times, Options(integrator, rtol, atol, max_steps, max_step))
+
+
+def errors_of(system: System, times: Array | None, options: Options) -> xr.Dataset:
+    """`grid_error` for a system."""
+    grid, scheme, flocs = system.model.grid, system.model._tables.scheme, system.model.flocs
+    if len(grid) > (most := (MAX_CLASSES - 1) // FACTORS[-1] + 1):
         raise ValueError(
             f"the grid has {len(grid)} classes, and splitting each in four would pass the limit "
             f"of {MAX_CLASSES}; estimate the error on a grid of at most {most} classes"
         )
-    options = Options(integrator, rtol, atol, max_steps, max_step)
-    if isinstance(model, TankNetwork):
-        if shear is not None:
-            raise ValueError("a network has its own shears; leave shear out")
-        return network_errors(model, n0, times, options)
-    times = checks.increasing("times", times, "s")
-    case = ClosedVessel.of(model, n0(grid) if callable(n0) else n0, shear)
-    run = integrate(case, times, options)
-    run.warn()
+    outer = ["outer_d43", "outer_d50"] if flocs and outer_exponent(flocs) != 1 else []
+    names = system.summaries(["d43", "d50", *outer])
+    wanted = [*names, _STATE] if "d43" in names else names
 
-    scheme, total, top = model._tables.scheme, case.total, run.cautions.top_share
-    sizes, shared = [model._tables.measures(run.number, ("d43", "d50"))], [run.number]
-    for factor in FACTORS[1:]:
+    def values(own: System, is_first: bool = False) -> tuple[dict[str, Array], float]:
+        trajectory = own.run(times, options, wanted)
+        if is_first:
+            trajectory.cautions.warn(grid)
+        found = own.values(trajectory, wanted)
+        if _STATE in found and len(own.model.grid) > len(grid):
+            rows = found[_STATE].reshape(-1, len(own.model.grid))
+            coarse = scheme.coarsened(rows, own.model.grid, grid)
+            found[_STATE] = coarse.reshape(*found[_STATE].shape[:-1], -1)
+        return {
+            k: v[0] if times is None else v for k, v in found.items()
+        }, trajectory.cautions.top_share
+
+    first, top = values(system, is_first=True)
+    by_grid = [first]
+    for factor in FACTORS:
         try:
-            finer = refined_model(model, factor)
-            if callable(n0) or isinstance(n0, _Start):
-                other = ClosedVessel.of(finer, n0(finer.grid) if callable(n0) else n0, shear)
-            else:
-                refined = scheme.refined(case.number, grid, finer.grid)
-                other = ClosedVessel(finer, refined, total, case.shear)
-            number = integrate(other, times, options).number
+            by_grid.append(values(system.refined(factor))[0])
         except ValueError as error:
             raise ValueError(
                 f"with each class split in {factor}, {error} (functions given as laws or as n0 "
                 "must work on any grid)"
             ) from error
-        sizes.append(finer._tables.measures(number, ("d43", "d50")))
-        shared.append(scheme.coarsened(number, finer.grid, grid))
+    by_layers = [values(own)[0] for own in map(system.divided, FACTORS) if own]
 
-    variables, doubts, order = {}, {}, scheme.order
-    floor = max(_NEGLIGIBLE, 10 * options.rtol)
-    for name, size in sizes[0].items():
-        excess, gap = extrapolate([found[name] for found in sizes], order)
-        label = {"units": "m", "long_name": f"estimated grid error of {name}"}
-        variables[name] = ("time", size, results.labels(name))
-        variables[f"{name}_error"] = ("time", excess, label)
-        doubts[name] = np.abs(gap) > np.maximum(np.abs(excess) / 3, floor * size)
-    misplaced, gap = (
-        np.abs(part) @ grid.volumes / (total or 1) for part in extrapolate(shared, order)
-    )
-    doubts["the distribution"] = gap > np.maximum(misplaced / 3, floor)
-    label = {"units": "1", "long_name": "estimated share of volume that the grid misplaces"}
-    variables["distribution_error"] = ("time", misplaced, label)
-    label = {"units": "1", "long_name": "whether the finer grids agree well enough to extrapolate"}
-    variables["asymptotic"] = ("time", ~np.any([*doubts.values()], axis=0), label)
+    time = {} if times is None else {"time": times}
+    attrs = {} if times is None else options.attrs()
+    result = system.dataset({name: first[name] for name in names}, [*time], time, attrs)
+    added, doubts, floor = {}, {}, max(_NEGLIGIBLE, 10 * options.rtol)
+    for name in names:
+        each, own = [run[name] for run in by_grid], result[name]
+        if system.has_cut(name):
+            # The size that just settles lies between two pivots, so the error swings in sign as it
+            # falls, and extrapolation would not help.
+            errors = {"grid": each[0] - each[-1]}
+        else:
+            excess, gap = _extrapolate(each, scheme.order)
+            errors = {"grid": excess}
+            if own.dims == result[names[0]].dims:
+                doubts[name] = np.abs(gap) > np.maximum(np.abs(excess) / 3, floor * each[0])
+        if by_layers:
+            errors["layer"] = _extrapolate([run[name] for run in (first, *by_layers)], 1)[0]
+        for source, estimate in errors.items():
+            label = {"units": own.units, "long_name": f"estimated {source} error of {name}"}
+            added[f"{name}{'_layer' if source == 'layer' else ''}_error"] = (
+                own.dims,
+                estimate,
+                label,
+            )
+    if _STATE in first:
+        dims, total = result["d43"].dims, first[_STATE] @ grid.volumes
+        parts = _extrapolate([run[_STATE] for run in by_grid], scheme.order)
+        misplaced, gap = (
+            np.abs(own) @ grid.volumes / np.where(total > 0, total, 1) for own in parts
+        )
+        doubts["the distribution"] = gap > np.maximum(misplaced / 3, floor)
+        label = {"units": "1", "long_name": "estimated share of volume that the grid misplaces"}
+        added["distribution_error"] = dims, misplaced, label
+        label = {
+            "units": "1",
+            "long_name": "whether the finer grids agree well enough to extrapolate",
+        }
+        added["asymptotic"] = dims, ~np.any([*doubts.values()], axis=0), label
+    notes = " ".join(_notes(system, times, doubts, top, bool(by_layers)))
+    return result.drop_dims("diameter").assign(added).assign_attrs(notes=notes)
 
-    attrs = {
-        "model": model.to_json(),
-        **options.attrs(),
-        "notes": _notes(model, times, doubts, top),
-    }
-    frame = results.dataset(grid, {}, ["time"], {"time": times}, attrs)
-    return frame.drop_vars("diameter").assign(variables)
+
+def _extrapolate(values: list[Array], order: int) -> tuple[Array, Array]:
+    """The coarsest value's error if the finer two converge at this `order`, and their gap."""
+    coarse, middle, finest = values
+    gap = middle - finest
+    return coarse - (finest - gap / (2**order - 1)), gap
+
+
+def _notes(
+    system: System, times: Array | None, doubts: dict[str, Any], top: float, has_layers: bool
+) -> Iterator[str]:
+    model = system.model
+    sizes = [(len(model.grid) - 1) * factor + 1 for factor in (1, *FACTORS)]
+    yield "Estimated from runs on {}, {} and {} classes over the same sizes.".format(*sizes)
+    if has_layers:
+        yield "The layer errors are from runs with 2 and 4 times the layers."
+    if any(map(system.has_cut, system.summaries([]))):
+        yield "For what has settled, the grid error is the difference from the finest run."
+    if model.breakage is not None and is_on_classes(model.fragments):
+        yield (
+            "The fragment law is defined on this grid's classes and was held fixed: the finer "
+            "runs have the same fragment sizes relative to their parents."
+        )
+    if arrays := system.interpolated():
+        yield (
+            f"The finer runs interpolate {' and '.join(arrays)}, which can shift sizes by 2 % on a "
+            "ratio of 2; an initial.LogNormal or initial.Measured is placed on each grid anew."
+        )
+    for name, doubtful in doubts.items():
+        if doubtful.any():
+            when = ""
+            if times is not None:
+                at = times[doubtful.reshape(times.size, -1).any(axis=1)]
+                when = f" at {at.size} of {times.size} times (the last is {at[-1]:g} s)"
+            rough = "where its estimate is only rough"
+            yield f"Convergence of {name} is not yet asymptotic{when}, {rough}."
+    if top > TOP_LIMIT:
+        yield (
+            f"Up to {100 * top:.3g} % of the volume is in the top class; the error of ending the "
+            "grid there is not included."
+        )

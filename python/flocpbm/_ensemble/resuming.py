@@ -44,8 +44,9 @@ def _reproduces(store: checkpoint.Checkpoint, job: Job, members: Members) -> boo
         again = solve_chunk(Chunk(job, indices, members.values(indices)))
         for name, old in arrays.items():
             new = again.arrays[name][0]
-            if name in ("number", "layer_number"):  # The solver controls the error in volume.
-                old, new = old * job.model.grid.volumes, new * job.model.grid.volumes
+            if job.system.labels(name)["units"] == "m-3" and "diameter" in job.system.dims(name):
+                # The solver controls the error in volume.
+                old, new = (own * job.system.model.grid.volumes for own in (old, new))
             scale = np.abs(np.nan_to_num(old)).max()
             if not np.allclose(new, old, rtol=0, atol=tolerance * scale, equal_nan=True):
                 return False
@@ -61,7 +62,8 @@ def resumed(path: Path, job: Job, members: Members) -> Iterator[checkpoint.Check
         "max_steps": job.options.max_steps,
         "functions": functions,
     }
-    with checkpoint.opened(path, job.description(members), job.shapes()) as store:
+    description = job.description(members)
+    with checkpoint.opened(path, description, job.shapes()) as store:
         stored = store.description
         if not store.is_empty():
             if what := fingerprints.difference(stored.get("functions", functions), functions):
@@ -77,5 +79,5 @@ def resumed(path: Path, job: Job, members: Members) -> Iterator[checkpoint.Check
                 retry_all = functions or stored.get("max_steps") not in (None, current["max_steps"])
                 causes = ("MemoryError",) if "max_steps" in stored else ("MemoryError", "max_steps")
                 store.drop_failures(lambda why: bool(retry_all) or any(c in why for c in causes))
-        store.describe(current)
+        store.describe(description | current)
         yield store

@@ -13,17 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._data.signal import SignalLike, as_signal
+from .._checks import Array
+from .._data.signal import SignalLike
 from .._errors import SolverError, warn
 from .._integrate.cautions import TOP_LIMIT, Cautions
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._lazy import xr
-from .._model.model import Model
-from .._plant.network import TankNetwork
-from . import memory, network_job, parallel, vessel_job
+from .._public.model import Model
+from .._public.network import TankNetwork
+from .._systems.base import System
+from .._systems.kinds import system_of
+from . import memory, parallel
 from .cluster import ExecutorLost
 from .members import Members
-from .work import Chunk, ChunkResult, Job, reason, solve_chunk
+from .work import Chunk, ChunkResult, Job, kept_shapes, reason, solve_chunk
 
 #: How the `failure` of a member begins if it was not solved at all. A checkpoint retries those.
 LOST = "lost by the executor"
@@ -41,6 +44,7 @@ def sweep(
     *,
     samples: Any = None,
     shear: SignalLike | None = None,
+    observables: Mapping[str, Any] | None = None,
     keep: str | Sequence[str] | None = None,
     executor: Any = None,
     threads: int | None = None,
@@ -57,14 +61,16 @@ def sweep(
 
     Parameters
     ----------
-    model, n0, times, shear, integrator, rtol, atol, max_steps, max_step
-        As for `Model.solve`. Leave out `shear` if it is swept. `model` may also be a
-        `TankNetwork`, which has its own shears; `n0` is then as for its `solve`, and `times` may
-        be None for steady states.
+    model, n0, times, observables, integrator, rtol, atol, max_steps, max_step
+        A `Model` or a `TankNetwork`, and the arguments of its `solve`. With None for `times`, the
+        members are steady states.
+    shear
+        As for an `Experiment`: a model needs one, unless it is swept, and a plant has its own.
     over
-        Lists of values, by parameter path, ``"shear"`` or ``"volume_fraction"`` (which scales
-        `n0`). Every combination is run, and each key becomes a dimension. Values may be whole
-        laws or schedules. For a network, the keys are those of `TankNetwork.replace`.
+        Lists of values, by path. The paths are those of ``model.replace``, ``"shear"``,
+        ``"volume_fraction"`` (which scales `n0`), and those of a parametric start or an observable,
+        such as ``"initial.median"``. Every combination is run, and each key becomes a dimension.
+        Values may be whole laws, schedules or logs.
     samples
         Equally long lists by the same keys, a DataFrame, or a list of dicts. They vary together,
         along the dimension ``sample``.
@@ -100,22 +106,35 @@ def sweep(
     >>> (runs.total_number.sel(time=100).values / 1e12).round(3)
     array([0.8, 0.5])
     """
-    if not isinstance(model, Model | TankNetwork):
-        raise ValueError(f"model must be a Model or a TankNetwork, not {type(model).__name__}")
-    if times is not None or isinstance(model, Model):
-        times = checks.increasing("times", times, "s")
-    # A swept volume fraction is not stored, so this is a lower bound.
-    least = [s for n, s in kept_shapes(model, keep, (), times).items() if n != "volume_fraction"]
-    members = Members(model, over, samples, 8 * sum(map(math.prod, least)) + _BOOKKEEPING_BYTES)
+    system = system_of(model, shear, observables).starting(n0)
+    times = None if times is None else checks.increasing("times", times, "s")
     options = Options(integrator, rtol, atol, max_steps, max_step)
-    kept = kept_shapes(model, keep, members.columns, times)
-    job: Job
-    if isinstance(model, Model):
-        job = _vessel_job(model, n0, times, options, kept, shear, members)
-    elif shear is not None:
-        raise ValueError('a network has its own shears; to vary one, sweep "shear.NAME"')
-    else:
-        job = network_job.NetworkJob.of(model, n0, times, options, kept)
+    where = executor, threads, chunk_size, checkpoint, progress
+    return sweep_system(
+        system, times, options, over, samples, keep, *where, given=system.under(shear)
+    )
+
+
+def sweep_system(
+    system: System,
+    times: Array | None,
+    options: Options,
+    over: Any,
+    samples: Any,
+    keep: Any,
+    executor: Any = None,
+    threads: int | None = None,
+    chunk_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    given: Collection[str] = (),
+) -> xr.Dataset:
+    """`sweep`, for a system. The paths that the user has `given` a value cannot be swept too."""
+    # A swept volume fraction is not stored, so this is a lower bound.
+    least = [s for n, s in kept_shapes(system, keep, (), times).items() if n != "volume_fraction"]
+    members = Members(system, over, samples, 8 * sum(map(math.prod, least)) + _BOOKKEEPING_BYTES)
+    job = Job(system, times, options, kept_shapes(system, keep, members.columns, times))
+    _check_shared(system, given, members)
     if chunk_size is not None:
         chunk_size = checks.whole("chunk_size", chunk_size, 1)
     workers = parallel.worker_count(executor, threads)
@@ -157,33 +176,15 @@ def sweep(
     return gathered.dataset()
 
 
-def _vessel_job(
-    model: Model,
-    n0: Any,
-    times: Any,
-    options: Options,
-    kept: dict[str, tuple[int, ...]],
-    shear: SignalLike | None,
-    members: Members,
-) -> Job:
-    if (shear is None) != ("shear" in members.columns):
+def _check_shared(system: System, given: Collection[str], members: Members) -> None:
+    """Refuse at once what would make every member fail, or leave an argument with no effect."""
+    swept = {*members.columns, *system.under(0.0 if "shear" in members.columns else None)}
+    if swept.intersection(given):
         raise ValueError("give shear once: as an argument, or as a key of over or samples")
-    start, total = model._tables.checked_state("n0", n0)
-    if "volume_fraction" in members.columns and total == 0:
-        raise ValueError("n0 is empty, so it cannot be scaled to a volume_fraction")
-    if "scheme" in members.columns and hasattr(n0, "forms"):  # Each scheme reads it itself.
-        start = n0.copy()
-    signal = None if shear is None else as_signal("shear", shear)
-    return vessel_job.VesselJob(model, times, options, kept, start, total, signal)
-
-
-def kept_shapes(
-    subject: Model | TankNetwork, keep: Any, swept: Collection[str], times: Any
-) -> dict[str, tuple[int, ...]]:
-    """The shape, in one member, of each variable that `keep` asks for."""
-    if isinstance(subject, Model):
-        return vessel_job.kept_shapes(subject, keep, swept, times)
-    return network_job.kept_shapes(subject, keep, swept, times)
+    if "shear" not in swept:
+        system.shears()
+    if "volume_fraction" in swept:
+        system.replace({"volume_fraction": 0.0})
 
 
 def _memory_needed(
@@ -197,8 +198,13 @@ def _memory_needed(
     if local:
         # A chunk holds `number`, and two more arrays of its size while it takes volume shares.
         arrays = 3 if "volume_percent" in job.kept else 1
-        classes = len(job.model.grid)
-        solving = 8 * job.compartments * classes * (arrays * size * job.times.size + 8 * classes)
+        classes = len(job.system.model.grid)
+        solving = (
+            8
+            * job.system.compartments
+            * classes
+            * (arrays * size * job.instants.size + 8 * classes)
+        )
         needed += min(workers, math.ceil(count / size)) * (solving + _THREAD_BYTES)
     if checkpointed:
         # A row is copied three times, and each swept value is held as objects and as JSON.
@@ -208,11 +214,11 @@ def _memory_needed(
 
 def _chunk_size(job: Job, count: int, workers: int, local: bool) -> int:
     """Members for about 0.05 s of work on a thread or 0.5 s elsewhere, within 32 MB."""
-    classes = len(job.model.grid)
-    seconds = 3e-4 * job.compartments * max(1, classes / 35) ** 2
+    classes = len(job.system.model.grid)
+    seconds = 3e-4 * job.system.compartments * max(1, classes / 35) ** 2
     seconds *= 1 if job.options.integrator == "native" else 50
     worthwhile = (0.05 if local else 0.5) / seconds
-    fitting = 4e6 / (job.times.size * job.compartments * classes)
+    fitting = 4e6 / (job.instants.size * job.system.compartments * classes)
     return max(1, int(min(worthwhile, fitting, count / (8 * workers))))
 
 
@@ -271,13 +277,13 @@ class _Gathered:
             )
         if crowded := np.count_nonzero(top > TOP_LIMIT):
             where = f" in the worst of {crowded} such members (see 'top_class_share')"
-            Cautions(float(np.nanmax(top))).warn(job.model.grid, where)
+            Cautions(float(np.nanmax(top))).warn(job.system.model.grid, where)
         by_kind: dict[str, list[int]] = {}
         for index, cautions in sorted(self.cautions.items()):
-            for kind in cautions.messages(job.model.grid):
+            for kind in cautions.messages(job.system.model.grid):
                 by_kind.setdefault(kind, []).append(index)
         for kind, indices in by_kind.items():
-            message, category = self.cautions[indices[0]].messages(job.model.grid)[kind]
+            message, category = self.cautions[indices[0]].messages(job.system.model.grid)[kind]
             example = members.values(np.array(indices[:1]))[0]
             warn(
                 f"in {len(indices)} of {members.count} members, such as {example}, {message}",
@@ -286,7 +292,9 @@ class _Gathered:
 
         values = {n: a.reshape(members.shape + a.shape[1:]) for n, a in self.arrays.items()}
         shares = values.pop("top_class_share")
-        return job.dataset(values, members).assign(
+        time, attrs = ({}, {}) if job.times is None else ({"time": job.times}, job.options.attrs())
+        dims, coords = [*members.dims, *time], {**members.coords, **time}
+        return job.system.dataset(values, dims, coords, attrs, members.columns).assign(
             top_class_share=(
                 members.dims,
                 shares,

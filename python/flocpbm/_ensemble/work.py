@@ -2,65 +2,49 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._data.signal import Signal
+from .._data.results import SIGNED
 from .._errors import SolverError
 from .._integrate.cautions import Cautions
 from .._integrate.options import Options
-from .._lazy import xr
-from .._model.model import Model
+from .._systems.base import System
 from .members import Members
 
 
 @dataclass(frozen=True)
-class Job(ABC):
-    """What all members share."""
+class Job:
+    """What all members share. With no `times`, they are steady states."""
 
-    model: Model
-    times: Array
+    system: System
+    times: Array | None
     options: Options
     #: The shape that each kept variable has in one member.
     kept: dict[str, tuple[int, ...]]
+
+    @property
+    def instants(self) -> Array:
+        """The times that are reported; for a steady state, 0."""
+        return np.zeros(1) if self.times is None else self.times
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each array that one member gives."""
         return {**self.kept, "top_class_share": ()}
 
-    @property
-    @abstractmethod
-    def compartments(self) -> int:
-        """How many tanks and layers a member has."""
-
-    @abstractmethod
-    def solve(self, chunk: Chunk) -> ChunkResult:
-        """Solve each member of `chunk`."""
-
-    @abstractmethod
-    def dataset(self, values: dict[str, Array], members: Members) -> xr.Dataset:
-        """Label the kept variables of all `members`."""
-
-    @abstractmethod
     def description(self, members: Members) -> dict[str, Any]:
         """What must be equal in every sweep that uses one checkpoint."""
-
-    @abstractmethod
-    def shears(self, members: Members) -> list[Signal]:
-        """The valid shears that any member has."""
-
-    @abstractmethod
-    def functions_of_time(self, members: Members) -> dict[str, Callable[[float], Any]]:
-        """The inputs that are the user's functions, by their place."""
-
-    @abstractmethod
-    def is_input(self, key: str) -> bool:
-        """Whether the values of this swept `key` are inputs, and so not laws."""
+        return {
+            **self.system.describe(),
+            "times": None if self.times is None else self.times.tolist(),
+            "solver options": self.options.attrs(),
+            "kept variables": [name for name in self.kept if name not in SIGNED.values()],
+            "members": members.description(),
+        }
 
 
 class Chunk(NamedTuple):
@@ -89,20 +73,38 @@ def reason(error: BaseException) -> str:
 
 def solve_chunk(chunk: Chunk) -> ChunkResult:
     """Solve each member."""
-    return chunk.job.solve(chunk)
+    job, indices = chunk.job, chunk.indices.tolist()
+    arrays, outcomes = job.system.run_many(chunk.values, job.times, job.options, job.kept)
+    top, failures, warned = np.full(len(indices), np.nan), {}, []
+    for row, outcome in enumerate(outcomes):
+        if isinstance(outcome, Exception):
+            failures[indices[row]] = reason(outcome)
+            continue
+        top[row] = outcome.top_share
+        if outcome.any and (rest := outcome.besides_top_class()).any:
+            warned.append((indices[row], rest))
+    return ChunkResult(chunk.indices, {**arrays, "top_class_share": top}, failures, tuple(warned))
 
 
-def asked_names(
-    keep: Any,
-    usual: Sequence[str],
-    summaries: Sequence[str],
-    check: Callable[[Any], str],
-    swept: Collection[str],
-) -> list[str]:
-    """The checked variables that `keep` asks for, but for those that are `swept`."""
+def kept_shapes(
+    system: System, keep: Any, swept: Collection[str], times: Array | None
+) -> dict[str, tuple[int, ...]]:
+    """The shape, in one member, of each variable that `keep` asks for. `swept` are the paths."""
+    over_time, labels = times is not None, system.coordinates()
+    lead = () if times is None else times.shape
+    # The members' clarifiers may differ in their layers.
+    ragged = {"layer"} if any(system.sets_layers(path) for path in swept) else set()
     if keep is None or (isinstance(keep, str) and keep == "summaries"):
-        keep = usual if keep is None else summaries
+        left_out = ragged if keep is None else {"layer", "diameter"}
+        keep = [name for name in system.usual(over_time) if not left_out & {*system.dims(name)}]
     asked = list(keep) if np.iterable(keep) and not isinstance(keep, str) else [keep]
-    if not (names := [name for name in dict.fromkeys(map(check, asked)) if name not in swept]):
+    # What is swept is a coordinate.
+    names = [name for own in asked if (name := system.check(own, over_time)) not in swept]
+    if not names:
         raise ValueError('keep must name a result variable, or be "summaries"')
-    return names
+    if lost := [name for name in names if ragged & {*system.dims(name)}]:
+        raise ValueError(f"the members may differ in their layers, so none can keep {lost[0]}")
+    return {
+        name: (*lead, *(len(labels[dim]) for dim in system.dims(name)))
+        for name in system.with_states(names, swept)
+    }

@@ -24,8 +24,6 @@ class Context:
     flocs: Any = None
     #: What the readers decided, for the user to see.
     notes: list[str] = field(default_factory=list)
-    #: The name of each log of a plant's inputs, and its last time.
-    logs: list[tuple[str, float]] = field(default_factory=list)
     #: The date and time that is time 0 in files with dates, once one of them has been read.
     start: str | None = None
 

@@ -13,10 +13,13 @@ from .._data.flocs import Flocs
 from .._data.grid import Grid
 from .._errors import located
 from .._laws.base import Law
-from .._model.model import Model
-from .._model.serialising import LAWS, build, build_flocs, describe
-from .context import call
-from .units import convert, convert_all, format_quantity
+from .._laws.tables import VARYING, describe
+from .._model.kinetics import Kinetics
+from .._model.serialising import LAWS, build
+from .._public.model import Model
+from .context import Context, call
+from .inputs import FileReader
+from .units import convert_all, format_quantity
 
 _PRESET_KEYS: dict[str, dict[str, str | None]] = {
     "li2019": {"method": None, "shear": "1/s"},
@@ -42,7 +45,9 @@ def read_grid(table: Any, key: str) -> Grid:
     return grid
 
 
-def read_model(table: Any, key: str = "model", flocs: Flocs | None = None) -> Model:
+def read_model(
+    table: Any, key: str = "model", flocs: Flocs | None = None, context: Context | None = None
+) -> Model:
     """The model in `table`. After a preset, a law's table without `law` changes its parameters.
 
     `flocs` is its material, unless it has a table of its own.
@@ -60,7 +65,7 @@ def read_model(table: Any, key: str = "model", flocs: Flocs | None = None) -> Mo
     if "grid" in table:
         arguments["grid"] = read_grid(table["grid"], f"{key}.grid")
     if "flocs" in table:
-        flocs = build_flocs(table["flocs"], f"{key}.flocs", convert)
+        flocs = FileReader().build(Flocs, table["flocs"], f"{key}.flocs")
     arguments["flocs"] = flocs
     if "scheme" in table:
         arguments["scheme"] = table["scheme"]
@@ -70,10 +75,12 @@ def read_model(table: Any, key: str = "model", flocs: Flocs | None = None) -> Mo
         value, old = table[role], arguments.get(role)
         if isinstance(old, Law) and isinstance(value, Mapping):
             known = describe(old, "", format_quantity)
-            if "law" not in value and not value.keys() & {"prefactor", "counts", "times", "values"}:
+            if "law" not in value and not value.keys() & {"prefactor", "counts", *VARYING}:
                 value = {**known, **value}
         absent = value == "none" and role in ("collision", "breakage")
-        arguments[role] = None if absent else build(role, value, f"{key}.{role}", convert)
+        arguments[role] = (
+            None if absent else build(role, value, f"{key}.{role}", FileReader(context))
+        )
     with located(key):
         return Model(**arguments)
 
@@ -92,7 +99,7 @@ def grid_table(grid: Grid) -> dict[str, Any]:
     return {"volumes": {"values": grid.volumes.tolist(), "unit": "m**3"}}
 
 
-def model_table(model: Model) -> dict[str, Any]:
+def model_table(model: Kinetics) -> dict[str, Any]:
     """The table that `read_model` reads back as `model`."""
     laws = {
         role: describe(law, "", format_quantity)

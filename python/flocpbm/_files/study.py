@@ -1,7 +1,9 @@
 """Study files: models, free parameters and experiments, in TOML."""
 
+import contextlib
+import functools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,23 +13,21 @@ from .._calibration.experiment import Experiment
 from .._calibration.fitting import OBJECTIVES, fit
 from .._calibration.parameters import free_parameters, owners_of
 from .._calibration.result import FitResult
-from .._calibration.target import vessel_of
+from .._calibration.target import sampler_of
 from .._checks import check_keys, check_version
-from .._data.flocs import Flocs
-from .._data.results import SHARES
-from .._data.schedule import Schedule
 from .._errors import FitWarning, GridWarning, SolverError, located, warn
-from .._model.model import Model
-from .._plant.network import TankNetwork
+from .._integrate.options import SOLVER_KEYS
+from .._systems.base import System
+from .._systems.kinds import system_of
+from .._systems.names import is_shares
 from . import toml
-from .conditions import read_shear
 from .context import Context
+from .inputs import FileReader, by_path, read_conditions, read_shears
 from .models import read_model
-from .observables import read_observables
-from .scenario import material_of, read_context, read_options, read_title
+from .plants import network_keys, read_subject
+from .scenario import material_of, read_context, read_observables, read_options, read_title
+from .starts import read_start
 from .study_experiments import ExperimentTable, read_experiment
-from .study_starts import Start, read_study_start
-from .tanks import NETWORK_KEYS, read_network
 from .units import convert
 from .unused_keys import warn_of_unused_flocs, warn_unused
 
@@ -37,7 +37,6 @@ STUDY_FORMAT = 2
 
 _TABLES = ("model", "free", "candidate", "experiment", "fit", "forecast", "flocs", "observables")
 _SEARCH = ("objective", "absolute_sigma", "independent_samples", "starts", "seed")
-_SOLVER = ("integrator", "rtol", "atol", "max_steps", "max_step")
 _BOUNDS = ("low", "high", "scale", "per_experiment")
 
 
@@ -46,9 +45,8 @@ class Candidate:
     """One model with the arguments of its `fit`. The only model of a study has no name."""
 
     name: str
-    model: Model
-    #: The plant that is fitted, with that model; None for a closed vessel.
-    network: TankNetwork | None
+    #: The model or the plant, with no start.
+    system: System
     experiments: list[Experiment]
     free: dict[str, tuple[Any, ...]]
     per_experiment: list[str]
@@ -56,12 +54,14 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Forecast:
-    """The `[forecast]` table. What is None comes from the experiment with index `experiment`."""
+    """The `[forecast]` table. What is None comes from the `experiment`, by default the first."""
 
-    experiment: int = 0
-    shear: float | Schedule | None = None
+    experiment: int | None = None
+    shear: Any = None
     duration: float | None = None
-    start: Start | None = None
+    #: Gives the start for the fitted model.
+    start: Callable[[Any], Any] | None = None
+    conditions: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Study:
                 warnings.simplefilter("always", FitWarning)
                 try:
                     results[candidate.name] = fit(
-                        candidate.network or candidate.model,
+                        candidate.system.subject,
                         candidate.experiments,
                         candidate.free,
                         per_experiment=candidate.per_experiment,
@@ -107,20 +107,20 @@ def read_study(path: Path) -> Study:
             raise ValueError(
                 "this is a scenario, for flocpbm run; a study has [free] and [[experiment]] tables"
             )
-        keys = ("format_version", "title", *_TABLES, *NETWORK_KEYS)
+        keys = ("format_version", "title", *_TABLES, *network_keys())
         check_keys(document, "the file", keys, ["experiment"])
         context = read_context(document, path)
         shared = read_observables(document.get("observables", {}))
-        flocs, plant = material_of(document, context), None
-        if document.keys() & NETWORK_KEYS:
-            check_keys(document, "the study of a plant", set(keys) - {"forecast"}, ["model"])
-            plant = read_network(document, read_model(document["model"], flocs=flocs), context)
+        plans = list(_plans(document, context))
         runs = [
-            read_experiment(table, number, context, shared, plant)
+            read_experiment(table, number, context, shared, plans[0][2])
             for number, table in enumerate(_listed(document["experiment"], "experiment"), 1)
         ]
         labels = _distinct([run.options["label"] for run in runs], "experiment", "label")
-        candidates = list(_candidates(document, runs, flocs, context))
+        candidates = []
+        for key, name, system, free in plans:
+            with located(key) if key else contextlib.nullcontext():
+                candidates.append(_candidate(name, system, free, "free", runs))
         _distinct([candidate.name for candidate in candidates], "candidate", "name")
         options = _options(document.get("fit", {}))
         _check_grids(candidates, options)
@@ -128,8 +128,7 @@ def read_study(path: Path) -> Study:
         if forecast is not None:
             forecast = _forecast(forecast, labels, candidates[0], context)
         _warn_of_overridden(document)
-        _warn_of_fixed_amounts(document, candidates)
-        if flocs is None:
+        if material_of(document, context) is None:
             warn_of_unused_flocs(document)
         return Study(context, read_title(document, path), candidates, options, forecast)
 
@@ -147,25 +146,6 @@ def _warn_of_overridden(document: Mapping[str, Any]) -> None:
     if "free" in document and all("free" in table for table in tables):
         keys.append("[free]")
     warn_unused(keys, "every candidate has its own")
-
-
-def _warn_of_fixed_amounts(document: Mapping[str, Any], candidates: list[Candidate]) -> None:
-    """Warn if a start's concentration was converted with a solids content that the fit changes."""
-    if not any(
-        "concentration" in t.get("initial", ())
-        for t in _listed(document["experiment"], "experiment")
-    ):
-        return
-    for candidate in candidates:
-        flocs = candidate.model.flocs
-        names = ["solids_content"] if flocs and flocs.solids_content else ["density", "dry_density"]
-        for path in candidate.free.keys() & {f"flocs.{name}" for name in names}:
-            warn(
-                f"a start's concentration becomes a volume fraction at the first guess of {path}, "
-                "and does not follow the fitted value; give the flocs a fixed solids_content and "
-                "fit their density, or give a volume_fraction.",
-                FitWarning,
-            )
 
 
 def _listed(value: Any, key: str) -> list[Any]:
@@ -187,23 +167,23 @@ def _check_grids(candidates: list[Candidate], options: Mapping[str, Any]) -> Non
     first, only = candidates[0], OBJECTIVES[options.get("objective", "least-squares")]
     names = [only] if only else [name for run in first.experiments for name in run.variables or ()]
     for number, candidate in enumerate(candidates, 1):
-        if SHARES in names and candidate.model.grid != first.model.grid:
+        if any(map(is_shares, names)) and candidate.system.model.grid != first.system.model.grid:
             raise ValueError(
                 f"candidate[{number}] has another grid than the first, so their errors in "
                 "distributions cannot be compared; use one grid, or fit sizes such as d50"
             )
 
 
-def _candidates(
-    document: Mapping[str, Any], runs: list[ExperimentTable], flocs: Flocs | None, context: Context
-) -> Iterator[Candidate]:
-    def subject(table: Any) -> Model | TankNetwork:
-        model = read_model(table, flocs=flocs)
-        return read_network(document, model, context) if document.keys() & NETWORK_KEYS else model
+def _plans(document: Mapping[str, Any], context: Context) -> Iterator[tuple[str, str, System, Any]]:
+    """For each candidate: its key in the file, its name, its system and its `free` table."""
+
+    def system(table: Any) -> System:
+        model = read_model(table, "model", material_of(document, context), context)
+        return system_of(read_subject(document, model, context))
 
     if "candidate" not in document:
         check_keys(document, "the file", document, ("model", "free"))
-        yield _candidate("", subject(document["model"]), document["free"], "free", runs)
+        yield "", "", system(document["model"]), document["free"]
         return
     base = document.get("model", {})
     check_keys(base, "model", base)
@@ -216,24 +196,22 @@ def _candidates(
         own = table.get("model", {})
         check_keys(own, f"{key}.model", own)
         with located(key):
-            model = subject({**base, **own})
-            free = table.get("free", document.get("free"))
-            candidate = _candidate(table["name"], model, free, "free", runs)
-        yield candidate
+            candidate = system({**base, **own})
+        yield key, table["name"], candidate, table.get("free", document.get("free"))
 
 
 def _candidate(
-    name: str, model: Model | TankNetwork, table: Any, key: str, runs: list[ExperimentTable]
+    name: str, base: System, table: Any, key: str, runs: list[ExperimentTable]
 ) -> Candidate:
-    free, own, experiments, vessels = {}, [], [run.on(model) for run in runs], []
+    free, own, experiments, systems = {}, [], [run.on(base.model) for run in runs], []
     for run, experiment in zip(runs, experiments, strict=True):
         with located(run.key), warnings.catch_warnings():
             warnings.simplefilter("ignore", GridWarning)  # The fit gives it.
-            vessels.append(vessel_of(experiment, model))
-    for path, entry in _leaves(check_keys(table, key, table), ""):
+            systems.append(sampler_of(experiment, base).system)
+    for path, entry in by_path(table, key, {*_BOUNDS}):
         place = f"{key}.{path}"
         with located(key):
-            unit = vessels[owners_of(vessels, path)[0]].unit_of(path)
+            unit = systems[owners_of(systems, path)[0]].unit_of(path)
         if isinstance(entry, list) and len(entry) == 2:
             entry = dict(zip(_BOUNDS, entry, strict=False))
         if not isinstance(entry, Mapping):
@@ -248,39 +226,36 @@ def _candidate(
         if each:
             own.append(path)
     with located(key):
-        free_parameters(vessels, free, own, [run.label for run in experiments])
-    if isinstance(model, TankNetwork):
-        return Candidate(name, model.model, model, experiments, free, own)
-    return Candidate(name, model, None, experiments, free, own)
-
-
-def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    """Each path with its entry. TOML turns a dotted key without quotes into nested tables."""
-    for name, value in table.items():
-        if isinstance(value, Mapping) and value and not value.keys() & set(_BOUNDS):
-            yield from _leaves(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
+        free_parameters(systems, free, own, [run.label for run in experiments])
+    return Candidate(name, base, experiments, free, own)
 
 
 def _options(table: Any) -> dict[str, Any]:
-    check_keys(table, "fit", (*_SEARCH, *_SOLVER))
+    check_keys(table, "fit", (*_SEARCH, *SOLVER_KEYS))
     if "objective" in table:
         checks.choice("fit.objective", table["objective"], OBJECTIVES)
     return {**{key: table[key] for key in _SEARCH if key in table}, **read_options(table, "fit")}
 
 
 def _forecast(table: Any, labels: list[str], first: Candidate, context: Context) -> Forecast:
-    check_keys(table, "forecast", ("experiment", "shear", "duration", "initial"))
+    check_keys(table, "forecast", ("experiment", "shear", "conditions", "duration", "initial"))
     label = checks.choice("forecast.experiment", table.get("experiment", labels[0]), labels)
-    shear = duration = start = None
-    if "shear" in table:
-        shear = read_shear(table["shear"], "forecast.shear", context)
+    index, reader, duration, start = labels.index(label), FileReader(context), None, None
     if "duration" in table:
         key = "forecast.duration"
         duration = checks.number(key, convert(table["duration"], "s", key), above=0)
     if "initial" in table:
-        size = first.experiments[labels.index(label)].size or "solid"
-        start = read_study_start(table["initial"], "forecast.initial", context, size)
-        start(first.model)  # Refuses a faulty table before the fit.
-    return Forecast(labels.index(label), shear, duration, start)
+        size = first.experiments[index].size or "solid"
+        start = functools.partial(
+            read_start, table["initial"], "forecast.initial", context, size=size
+        )
+        given = start(first.system.model)
+        with located("forecast.initial"):
+            first.system.starting(given, "it")  # Refuses a faulty one before the fit.
+    shear = read_shears(table.get("shear"), "forecast.shear", reader)
+    conditions = read_conditions(
+        table.get("conditions", {}), "forecast.conditions", first.system.unit_of, reader
+    )
+    with located("forecast"):
+        first.system.replace(first.system.under(shear, conditions))
+    return Forecast(index if "experiment" in table else None, shear, duration, start, conditions)

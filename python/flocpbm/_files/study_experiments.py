@@ -5,85 +5,93 @@ from __future__ import annotations
 import dataclasses
 import fnmatch
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
-from .._calibration import readings
 from .._calibration.experiment import Experiment
 from .._calibration.observations import checked_variable
-from .._calibration.readings import Observables
 from .._checks import Array, check_keys
-from .._data import outer, results
+from .._data import logs, outer, results
 from .._data.distribution import Distribution
-from .._data.results import SHARES
 from .._errors import located, warn
 from .._lazy import xr
-from .._model.model import Model
-from .._plant import inputs
-from .._plant.network import TankNetwork
+from .._model.kinetics import Kinetics
+from .._model.starts import STEADY
 from .._reading.psd import read_psd
-from .conditions import read_shear
+from .._systems import names
+from .._systems.base import System
+from .._systems.names import Observables
 from .context import Context
-from .observables import read_observables
-from .plant_inputs import read_dated
-from .study_plants import read_conditions, read_measured, read_shears
-from .study_starts import Start, read_study_start, start_from_samples
-from .tanks import read_contents
+from .inputs import FileReader, by_path, read_conditions, read_dated, read_shears
+from .scenario import read_observables
+from .starts import read_start, start_from_samples
 from .units import convert, convert_all
 
-_DATA = ("distributions", "sizes", "series")
-_KEYS = ("label", "shear", "initial", *_DATA, "size", "observables", "variables", "sigma", "window")
-_PLANT_KEYS = ("conditions", "measured")
+_DATA = ("distributions", "sizes", "series", "measured")
+_AS_GIVEN = ("variables", "size", "place")
+_KEYS = (
+    "label",
+    "shear",
+    "initial",
+    "conditions",
+    *_DATA,
+    *_AS_GIVEN,
+    "observables",
+    "sigma",
+    "window",
+)
 
 
 @dataclass(frozen=True)
 class ExperimentTable:
-    """An experiment whose start is not yet on a grid."""
+    """An experiment, whose start depends on a candidate's material."""
 
     key: str
-    start: Start
+    start: Callable[[Kinetics], Any]
     shear: Any
     observed: Any
     options: dict[str, Any]
 
-    def on(self, model: Model | TankNetwork) -> Experiment:
-        """The experiment for a candidate's model or plant."""
-        start = self.start(model if isinstance(model, Model) else model.model)
+    def on(self, model: Kinetics) -> Experiment:
+        """The experiment for a candidate's model."""
+        start = self.start(model)
         with located(self.key):
             return Experiment(start, self.shear, self.observed, **self.options)
 
 
 def read_experiment(
-    table: Any, number: int, context: Context, shared: Observables, plant: TankNetwork | None
+    table: Any, number: int, context: Context, shared: Observables, system: System
 ) -> ExperimentTable:
-    """The experiment with this `number`, counting from 1. `shared` are the file's observables.
+    """The experiment with this `number`, counting from 1, on a candidate's `system`.
 
-    `plant` is that of the study, if it has one.
+    `shared` are the file's observables.
     """
     key = f"experiment[{number}]"
-    if plant is not None:
-        check_keys(table, key, (*_KEYS, *_PLANT_KEYS))
-        if not table.keys() & {"measured", *_DATA}:
-            raise ValueError(f"{key} needs measured (values at a steady state) or series (a file)")
-    elif (
-        not check_keys(table, key, _KEYS, ("shear", "initial")).keys() & set(_DATA)
-        or {"distributions", "sizes"} <= table.keys()
-    ):
+    needed = [*([] if system.has_shear else ["shear"]), *(["initial"] if system.is_closed else [])]
+    if not check_keys(table, key, _KEYS, needed).keys() & _DATA or {*_DATA[:2]} <= table.keys():
         raise ValueError(
             f"{key} needs either distributions (a particle sizer's export) or sizes "
             "(a table of d50 and the like against time); series (tables of turbidity and the "
-            "like) may stand beside either, or alone"
+            "like) or measured (values at a steady state) may stand beside either, or alone"
         )
     # Unless the plant's own logs have dates, each experiment has a time 0 of its own.
-    context, changes = dataclasses.replace(context), table.get("conditions", {})
-    conditions = plant and read_conditions(changes, f"{key}.conditions", plant, context)
+    context = dataclasses.replace(context)
+    observables = {**shared, **read_observables(table.get("observables", {}), f"{key}.observables")}
+
+    def unit_of(path: str) -> str:
+        is_observed = path.partition(".")[0] in observables
+        return (system.observing(observables) if is_observed else system).unit_of(path)
+
+    reader = FileReader(context)
+    conditions = read_conditions(table.get("conditions", {}), f"{key}.conditions", unit_of, reader)
+    shear = read_shears(table.get("shear"), f"{key}.shear", reader)
     parts: list[Any] = []
     if "measured" in table:
-        parts.append(read_measured(table["measured"], f"{key}.measured"))
+        parts.append(_measured(table["measured"], f"{key}.measured", observables))
     if "distributions" in table:
         parts.append(_distributions(table["distributions"], f"{key}.distributions", context))
     for name in ("sizes", "series"):
@@ -97,20 +105,19 @@ def read_experiment(
     if (
         "distributions" in table
         and context.start
-        and any("count from" in n for n in parts[0][0].notes)
+        and any("count from" in n for n in parts["measured" in table][0].notes)
     ):
         warn(
             f"{key}: its distributions count from their first sample, and its series from "
             f"{context.start}. If those differ, give the series that sample's time as start.",
             UserWarning,
         )
-    observables = {**shared, **read_observables(table.get("observables", {}), f"{key}.observables")}
     size = checks.choice(f"{key}.size", table.get("size", "solid"), outer.SIZES)
     label = table.get("label", str(number))
     if not isinstance(label, str) or not label:
         raise ValueError(f"{key}.label must be text in quotes, not {label!r}")
-    options = {name: table.get(name) for name in ("variables", "size")}
-    options |= {"label": label, "observables": observables}
+    options = {name: table.get(name) for name in _AS_GIVEN}
+    options |= {"label": label, "observables": observables, "conditions": conditions}
     if isinstance(windows := table.get("window"), list) and windows:
         options["window"] = [_window(w, f"{key}.window[{k}]") for k, w in enumerate(windows, 1)]
     elif windows is not None:
@@ -118,20 +125,35 @@ def read_experiment(
     if "sigma" in table:
         options["sigma"] = _sigma(table["sigma"], f"{key}.sigma", parts, observables)
     observed = parts if len(parts) > 1 else parts[0]
-    if plant is not None:
-        options["conditions"] = conditions
-        contents = read_contents(
-            table.get("initial", {"steady": True}), f"{key}.initial", context, True
-        )
-        shears = read_shears(table.get("shear"), f"{key}.shear", plant, context)
-        return ExperimentTable(key, lambda model: contents(model.grid), shears, observed, options)
-    if isinstance(table["initial"], Mapping) and "first_samples" in table["initial"]:
-        start = start_from_samples(parts, table["initial"], f"{key}.initial", context, size)
-    else:
-        _suggest(table["initial"], "first_samples", f"{key}.initial")
-        start = read_study_start(table["initial"], f"{key}.initial", context, size)
-    shear = read_shear(table["shear"], f"{key}.shear", context)
+    initial, at = table.get("initial"), f"{key}.initial"
+
+    def start(model: Kinetics) -> Any:
+        if isinstance(initial, Mapping) and "first_samples" in initial:
+            return start_from_samples(parts, initial, at, context, model, size)
+        _suggest(initial, "first_samples", at)
+        return STEADY if initial is None else read_start(initial, at, context, model, size)
+
     return ExperimentTable(key, start, shear, observed, options)
+
+
+def _measured(table: Any, key: str, observables: Observables) -> xr.Dataset:
+    """Values that were measured at a steady state, each alone or in a list of repeats."""
+    columns = {}
+    for name, value in by_path(table, key, {"values"}):
+        with located(key):
+            unit = names.unit_of(checked_variable(name, observables), observables) or ""
+        listed = value if isinstance(value, list | Mapping) else [value]
+        if not unit and isinstance(listed, list):
+            listed = [own.removesuffix("NTU") if isinstance(own, str) else own for own in listed]
+        columns[name] = convert_all(listed, unit, f"{key}.{name}")
+    count = max((column.size for column in columns.values()), default=0)
+    if not count:
+        raise ValueError(f'{key} needs a value, such as overflow_tss = "14 mg/L"')
+    padded = {
+        name: ("time", np.append(column, [np.nan] * (count - column.size)))
+        for name, column in columns.items()
+    }
+    return xr.Dataset(padded, {"time": np.zeros(count)})
 
 
 def _window(table: Any, key: str) -> tuple[float | None, ...]:
@@ -151,14 +173,14 @@ def _sigma(table: Any, key: str, parts: list[Any], observables: Observables) -> 
     if not isinstance(table, Mapping):
         raise ValueError(f'{key} must be a table like {{ d50 = "2 um" }}, not {table!r}')
     sigma: dict[str, Any] = {}
-    for name, value in table.items():
+    for name, value in by_path(table, key, set()):
         with located(key):
-            unit = readings.unit_of(checked_variable(name, observables), observables) or ""
-        if name not in results.PER_CLASS and _is_per_cent(value):
+            unit = names.unit_of(checked_variable(name, observables), observables) or ""
+        if not names.is_shares(name) and _is_per_cent(value):
             share = checks.number(f"{key}.{name}", convert(value, "", f"{key}.{name}"), above=0)
             sigma[name] = share * np.abs(_observed_values(parts, name))
             continue
-        if name == SHARES:
+        if names.is_shares(name):
             unit = "percent" if isinstance(value, str) else ""
         if not unit and isinstance(value, str):
             value = value.removesuffix("NTU")
@@ -205,7 +227,7 @@ def _series(value: Any, key: str, context: Context) -> xr.Dataset:
     if (first := float(series["time"].min())) < 0:
         raise ValueError(
             f"{key}: its first sample is {-first:g} s before time 0, which is "
-            f"{inputs.start_of(series)}, where an earlier file starts. Give that file an earlier "
+            f"{logs.start_of(series)}, where an earlier file starts. Give that file an earlier "
             "start, as in start = 2025-03-14T00:00:00"
         )
     return series

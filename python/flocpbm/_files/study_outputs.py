@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,27 +12,27 @@ import numpy as np
 
 from .._calibration import bands
 from .._calibration.comparison import compare
-from .._calibration.ranges import FittedRanges
+from .._calibration.ranges import FittedRanges, extent
 from .._calibration.result import FitResult
-from .._calibration.vessel import Vessel
 from .._data import results
-from .._data.results import SHARES
-from .._data.signal import Signal, as_signal
 from .._display.fit_text import display_unit
 from .._display.terminal import table, time_unit
 from .._display.text import printable
 from .._errors import located
 from .._integrate.options import Options
 from .._lazy import xr
+from .._systems.base import System
+from .._systems.names import is_shares, is_size
 from .._version import __version__
 from . import output, toml
-from .observables import observables_table
-from .scenario import plant_document, scenario_document
+from .scenario import scenario_document
 from .study import Forecast, Study
 
 #: The version of the CSV and NetCDF files of a fit.
 FIT_FORMAT = 1
 FORMATS = (".toml", ".json", *output.FORMATS)
+#: In s, for the scenario of a fit to samples that have no times.
+_USUAL_DURATION = 3600.0
 _COLUMNS = ("model", "parameter", "value", "standard_error", "low", "high", "unit", "aic")
 
 
@@ -39,13 +40,13 @@ _COLUMNS = ("model", "parameter", "value", "standard_error", "low", "high", "uni
 class _ForecastRun:
     """The run that is forecast and written as a scenario."""
 
-    vessel: Vessel
+    system: System
     #: Whether the start is the experiment's, as it was fitted.
     own_start: bool
-    shear: Signal
     duration: float
-    #: The experiment whose fitted values `vessel` has; None if they are regressed on shear.
-    experiment: int | None
+    #: The experiment whose instruments it has, and its fitted values unless they are regressed.
+    experiment: int
+    is_regressed: bool
     ranges: FittedRanges
 
 
@@ -73,48 +74,51 @@ class Findings:
 
     def _forecast_run(self) -> _ForecastRun:
         wanted, best = self.study.forecast or Forecast(), self.best
-        outcome = best._outcomes[wanted.experiment]
-        regressed = wanted.shear is not None and len(best.models) > 1 and bool(best._own_paths())
-        experiment = None if regressed else wanted.experiment
+        index, as_run = wanted.experiment or 0, wanted.experiment is not None
+        outcome, shear = best._outcomes[index], wanted.shear
+        is_regressed = shear is not None and len(best.models) > 1 and bool(best._own_paths())
+        if shear is None and not best._base().has_shear:
+            shear = outcome.system.shears()[0]
         with located(f"{self.study.context.files[0]}: forecast"):
-            target = outcome.target
-            model = best.model_of_shear() if regressed else outcome.model
-            start = wanted.start(outcome.model) if wanted.start else target.start
-            return _ForecastRun(
-                Vessel.of(model, start, target.observables, target.size),
-                wanted.start is None,
-                outcome.target.shear if wanted.shear is None else as_signal("shear", wanted.shear),
-                wanted.duration or float(outcome.target.values["time"].max()),
-                experiment,
-                FittedRanges.of(best._solution, experiment),
-            )
+            start = wanted.start(outcome.system.model) if wanted.start else outcome.system.start
+            system = best._system(index, as_run, start, shear, wanted.conditions)
+            if is_regressed:
+                system = system.replace({p: best.power_of_shear(p).law for p in best._own_paths()})
+        # A plant is run to the end of its inputs, which may be later than its samples.
+        ends = [] if system.is_closed else [s.breakpoints(0.0, math.inf) for s in system.signals()]
+        duration = wanted.duration or np.concatenate([outcome.target.values["time"], *ends]).max()
+        ranges = FittedRanges.of(best._solution, None if is_regressed else index)
+        return _ForecastRun(system, not wanted.start, float(duration), index, is_regressed, ranges)
 
     def forecast(self) -> str:
         """The sizes and observables of the `[forecast]` run, with 95 % bands if they can be had."""
         case, best = self._forecast_run(), self.best
-        vessel, shears = case.vessel, case.shear.levels(0.0, case.duration)
-        names = ("d50", "d43", *vessel.observables)
-        case.ranges.warn_outside("the forecast", vessel.model, shears, vessel.total, case.duration)
-        times = np.linspace(0, case.duration, 7)
+        system, options = case.system, Options("native")
+        sampler = best._outcomes[case.experiment].target.sampler.on(system)
+        names, times = sampler.usual(("d50", "d43")), np.unique(np.linspace(0, case.duration, 7))
         run: Any
         with located(f"{self.study.context.files[0]}: forecast"):
-            if case.experiment is None:
+            case.ranges.warn_outside(
+                "the forecast", system.model, *extent(system, 0.0, case.duration, options)
+            )
+            if case.is_regressed:
                 head = "Forecast, from the regressions on shear and so without bands:"
-                solved = vessel.run(times, case.shear, Options("native"))
-                solved.warn()
-                run = vessel.measure(solved, names)
+                solved = system.run(times, options)
+                solved.cautions.warn(system.model.grid)
+                run = sampler.measure(solved, names)
             else:
                 head = "Forecast, with 95 % bands:"
                 fit = best._solution, best._outcomes, case.experiment
-                other = None if case.own_start else vessel
-                run = bands.predict(*fit, other, times, case.shear, names, scatter=False)
+                run = bands.predict(*fit, system, times, names, own_start=case.own_start)
         unit, seconds = time_unit(times)
-        header = [f"time ({unit})", "G (1/s)"]
-        columns = [(times / seconds).tolist(), case.shear.sample(times).tolist()]
+        header, columns = [f"time ({unit})"], [(times / seconds).tolist()]
+        if len(shears := system.shears()) == 1:
+            header.append("G (1/s)")
+            columns.append(shears[0].sample(times).tolist())
         for name in names:
-            unit, factor = display_unit(name, vessel.labels(name, {})["units"])
-            is_named = vessel.model.flocs is not None and name not in vessel.observables
-            heading = f"{vessel.size} {name} ({unit})" if is_named else f"{name} ({unit})"
+            unit, factor = display_unit(name, sampler.labels(name, {})["units"])
+            is_named = system.model.flocs is not None and is_size(name)
+            heading = f"{sampler.size} {name} ({unit})" if is_named else f"{name} ({unit})"
             for suffix, title in (("", heading), ("_low", "low"), ("_high", "high")):
                 if name + suffix in run:
                     header.append(title)
@@ -137,23 +141,11 @@ class Findings:
         if path.suffix.lower() == ".nc":
             output.write(self._dataset(), path)
             return f"Wrote the parameters and residuals to {path}."
-        if (plant := self.best._outcomes[0].target.plant) is not None:
-            ranges = FittedRanges.of(self.best._solution, None)
-            toml.dump(plant_document(self.title, self.best.network, ranges, plant.contents), path)
-            return f"Wrote the scenario {path}, of the plant with the values that were shared."
         case = self._forecast_run()
-        document = scenario_document(
-            self.title,
-            case.vessel.model,
-            case.vessel.start,
-            case.shear.source,
-            case.duration,
-            case.ranges,
-        )
-        if case.vessel.observables:
-            document["observables"] = observables_table(case.vessel.observables)
-        toml.dump(document, path)
-        if case.experiment is None:
+        is_steady = case.system.starts_steady and all(s.is_constant for s in case.system.signals())
+        duration = None if is_steady else case.duration or _USUAL_DURATION
+        toml.dump(scenario_document(self.title, case.system, duration, case.ranges), path)
+        if case.is_regressed:
             return f"Wrote the scenario {path}, with the regressions on shear."
         label = list(self.best.models)[case.experiment]
         own = f", with the values of experiment {label}" if self.best._own_paths() else ""
@@ -179,7 +171,7 @@ class Findings:
         variables: dict[str, Any] = {name: ("estimate", list(cells)) for name, cells in columns}
         outcomes = self.best._outcomes
         values = np.concatenate([outcome.target.values for outcome in outcomes])
-        shares = values["name"] == SHARES
+        shares = np.array([is_shares(name) for name in values["name"].tolist()])
         for side in ("lower", "upper"):
             edges = [o.edges.take(o.target.values[side], mode="clip") for o in outcomes]
             sizes = np.where(shares, np.concatenate(edges), np.nan)

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._data import results
 from .._ensemble import memory
-from .._ensemble.sweeps import kept_shapes
+from .._ensemble.work import kept_shapes
 from .._errors import located
 from . import output
 from .scenario import Scenario
-from .sweeps import MAX_VALUES, by_path
+from .sweeps import MAX_VALUES, swept
 
 
 def _count(value: Any) -> int:
@@ -30,14 +29,13 @@ def check_sweep(
 ) -> None:
     """Check memory, disk space and libraries for these files, before any range is expanded."""
     table = scenario.document.get("sweep")
-    if not isinstance(table, Mapping) or (scenario.times is None and scenario.network is None):
+    if not isinstance(table, Mapping):
         return  # `Scenario.sweep` reports the mistake.
     with located(scenario.context.files[0]):
-        over = dict(by_path(table.get("over", {}), "sweep.over"))
-        between = dict(by_path(table.get("between", {}), "sweep.between"))
-        subject, times = scenario.network or scenario.model, scenario.times
-        shapes = kept_shapes(subject, table.get("keep"), {*over, *between}, times)
-        if figure and all(name in results.PER_CLASS or "layer_" in name for name in shapes):
+        over, between = swept(table, "over"), swept(table, "between")
+        system, times = scenario.system, scenario.times
+        shapes = kept_shapes(system, table.get("keep"), {*over, *between}, times)
+        if figure and all({*system.dims(name)} & {"diameter", "layer"} for name in shapes):
             raise ValueError('--plot needs a summary; add one such as "d43" to sweep.keep')
         count = math.prod(map(_length, over.values())) * _count(table.get("samples"))
         sizes = [8 * count * math.prod(shape) for shape in shapes.values()]

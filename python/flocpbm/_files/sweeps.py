@@ -1,34 +1,24 @@
 """The `[sweep]` table of a scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array, check_keys
-from .._ensemble.members import unit_of
-from .._model.model import Model
 from .._model.schemes import SCHEMES
-from .._plant.network import TankNetwork
+from .._systems.base import System
+from .inputs import by_path
 from .units import convert, convert_all
 
 MAX_VALUES = 10_000_000
 _ENDS = {"from", "to", "count", "log", "values", "unit"}
 
 
-def by_path(
-    table: Any, key: str, prefix: str = "", ends: set[str] = _ENDS
-) -> Iterator[tuple[str, Any]]:
-    """The entries of `table` by dotted path, whether or not their keys were in quotes.
-
-    A table with any of the keys `ends` is one entry.
-    """
-    for name, value in check_keys(table, key, table).items():
-        if isinstance(value, Mapping) and value and not value.keys() & ends:
-            yield from by_path(value, key, f"{prefix}{name}.", ends)
-        else:
-            yield prefix + name, value
+def swept(table: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The entries of `[sweep.over]` or `[sweep.between]`, by path."""
+    return dict(by_path(table.get(name, {}), f"sweep.{name}", _ENDS))
 
 
 def _spread(table: Mapping[str, Any], unit: str, key: str, shares: Array) -> Array:
@@ -55,16 +45,16 @@ def _axis(value: Any, unit: str, path: str) -> Any:
     return _spread(value, unit, key, np.linspace(0, 1, count))
 
 
-def read_sweep(table: Any, model: Model | TankNetwork) -> dict[str, Any]:
+def read_sweep(table: Any, system: System) -> dict[str, Any]:
     """The keywords `over`, `samples` and `keep` of `sweep`."""
     check_keys(table, "sweep", ("over", "between", "samples", "seed", "keep"))
     if ("between" in table) != ("samples" in table):
         raise ValueError("sweep.samples, a count, and sweep.between, the ranges, go together")
     over = {
-        path: _axis(value, unit_of(model, path), path)
-        for path, value in by_path(table.get("over", {}), "sweep.over")
+        path: _axis(value, system.unit_of(path), path)
+        for path, value in swept(table, "over").items()
     }
-    ranges, samples = dict(by_path(table.get("between", {}), "sweep.between")), {}
+    ranges, samples = swept(table, "between"), {}
     if not over and not ranges:
         raise ValueError("sweep needs a parameter under [sweep.over] or [sweep.between]")
     if ranges:
@@ -76,5 +66,5 @@ def read_sweep(table: Any, model: Model | TankNetwork) -> dict[str, Any]:
         for (path, value), shares in zip(ranges.items(), cube.T, strict=True):
             key = f"sweep.between.{path}"
             check_keys(value, key, ("from", "to", "log"), ("from", "to"))
-            samples[path] = _spread(value, unit_of(model, path), key, shares)
+            samples[path] = _spread(value, system.unit_of(path), key, shares)
     return {"over": over, "samples": samples, "keep": table.get("keep")}

@@ -1,8 +1,8 @@
 """What the driver is given, a `Case`, and what it returns, a `Run`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,32 @@ from .cautions import Cautions
 from .options import INTEGRATORS, Options, Stepper
 
 
+class StateLayout:
+    """The parts of the core's state: flocs by compartment and class, and then running totals."""
+
+    __slots__ = ("contents", "shape", "size", "tallies", "totals")
+
+    def __init__(self, compartments: int, classes: int, tallies: int = 0) -> None:
+        self.shape, count = (compartments, classes), compartments * classes
+        self.contents, self.totals = slice(0, count), slice(count, count + tallies)
+        self.size, self.tallies = count + tallies, tallies
+
+    def packed(self, contents: Array) -> Array:
+        """The state with these `contents`, and its totals at zero."""
+        state = np.zeros(self.size)
+        state[self.contents] = contents.ravel()
+        return state
+
+    def contents_of(self, states: Array) -> Array:
+        """The flocs in `states`, with the last axes (compartment, class)."""
+        return states[..., self.contents].reshape(states.shape[:-1] + self.shape)
+
+
 class Equations(ABC):
     """A system of the core and its steppers. This is working space, for one run at a time."""
 
-    def __init__(self, system: System, volumes: Array, tallies: int = 0) -> None:
-        self.system, self._volumes, self._tallies = system, volumes, tallies
+    def __init__(self, system: System, volumes: Array, layout: StateLayout) -> None:
+        self.system, self._volumes, self.layout = system, volumes, layout
         self._error_scales: dict[float, Array] = {}
         self._steppers: dict[str, Stepper] = {}
 
@@ -39,7 +60,7 @@ class Equations(ABC):
             scales = 1 / self._volumes
             if self.system.size > scales.size:
                 scales = np.resize(scales, self.system.size)
-                scales[scales.size - self._tallies :] = totals
+                scales[self.layout.totals] = totals
             self._error_scales[totals] = scales
         return self._error_scales[totals]
 
@@ -53,20 +74,21 @@ class Equations(ABC):
 class Case(ABC):
     """A problem that can be run: equations, their inputs, a start, and what a run must conserve.
 
-    The state holds flocs per m³ in each class of each compartment, and then `tallies` running
-    totals, which are volume fractions.
+    The state holds flocs per m³, and running totals that are volume fractions.
     """
 
     grid: Grid
+    layout: StateLayout
     #: The state at the first time.
     start: Array
     #: The inputs that `Equations.set_inputs` takes, in order.
     signals: Sequence[Signal]
     #: For each compartment, how a warning says where it is, such as " in tank 'rapid'".
     places: Sequence[str] = ("",)
-    tallies: int = 0
     #: Whether flocs collide. If not, it does no harm that the top class cannot grow.
     aggregates: bool
+    #: Whether it has `unit_cautions` to give.
+    has_units: bool = False
     #: What messages add to the run's times, for a case that counts them from its own start.
     clock: float = 0.0
     #: The rate, in 1/s, at which the flow carries flocs of every size out of the system.
@@ -94,15 +116,11 @@ class Case(ABC):
         """For a signed scheme, how much too narrow for the grid the reported `states` are."""
         return 0.0
 
-    def settling_cautions(
+    def unit_cautions(
         self, times: Array, states: Array, blankets: Sequence[float]
     ) -> tuple[tuple[str, str], ...]:
-        """`Cautions.settling`, given the highest of each clarifier's `blankets`."""
+        """What its units add to `Cautions.others`. `blankets` are the highest of each sludge."""
         return ()
-
-    def replace(self, changes: Mapping[str, Any]) -> Self:
-        """The case with parameters or inputs changed, by dotted path."""
-        raise NotImplementedError
 
 
 class Effort(NamedTuple):
@@ -129,11 +147,7 @@ class Run(NamedTuple):
     @property
     def number(self) -> Array:
         """Flocs per m³, as (time, compartment × class)."""
-        return self.states[:, : self.states.shape[1] - self.case.tallies]
-
-    def warn(self, where: str = "") -> None:
-        """Warn of whatever casts doubt on the result. `where` follows the compartment's name."""
-        self.cautions.warn(self.case.grid, where)
+        return self.states[:, self.case.layout.contents]
 
     def attrs(self) -> dict[str, Any]:
         """How the run was made, to be stored with its result."""

@@ -1,12 +1,13 @@
 """What casts doubt on a finished run, and the warnings that say so."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._data.grid import Grid
+from .._data.signal import Signal
 from .._errors import GridWarning, warn
 
 #: A larger share of the volume in the top class is warned about.
@@ -17,6 +18,8 @@ ATOL_LIMIT = 2e-4
 UNRESOLVED_LIMIT = 0.005
 #: And so is a larger share in the top three classes, where its stencil narrows.
 NEAR_TOP_LIMIT = 0.05
+#: A run may outlast a log by this share of the log's length.
+_LOG_MARGIN = 1e-3
 
 
 class Cautions(NamedTuple):
@@ -34,8 +37,10 @@ class Cautions(NamedTuple):
     unresolved: float = 0.0
     #: For that scheme too, the share of a reported state's volume in the top three classes.
     near_top: float = 0.0
-    #: The kind and the text of each warning about a clarifier.
-    settling: tuple[tuple[str, str], ...] = ()
+    #: Whether a steady state repels, although a run stays there.
+    is_metastable: bool = False
+    #: The kind and the text of each warning about a unit or an input.
+    others: tuple[tuple[str, str], ...] = ()
 
     @property
     def any(self) -> bool:
@@ -46,12 +51,14 @@ class Cautions(NamedTuple):
             or not self.atol_effect <= ATOL_LIMIT
             or self.unresolved > UNRESOLVED_LIMIT
             or self.near_top > NEAR_TOP_LIMIT
-            or bool(self.settling)
+            or self.is_metastable
+            or bool(self.others)
         )
 
     def after(self, start: "Cautions") -> "Cautions":
         """With what a run cannot see of the steady state that it starts from."""
-        return self if self.atol_effect else self._replace(atol_effect=start.atol_effect)
+        effect = self.atol_effect or start.atol_effect
+        return self._replace(atol_effect=effect, is_metastable=start.is_metastable)
 
     def besides_top_class(self) -> "Cautions":
         """The rest, once the top class has been warned of."""
@@ -101,22 +108,31 @@ class Cautions(NamedTuple):
                 "most; for those, use a smaller volume ratio.",
                 GridWarning,
             )
-        for kind, message in self.settling:
+        if self.is_metastable:
+            found["unstable"] = (
+                f"this steady state is unstable{where}. A run stays there only because it holds "
+                "none of the largest flocs, which would grow faster than they break; use a "
+                "breakage rate that rises more steeply with size.",
+                GridWarning,
+            )
+        for kind, message in self.others:
             found[kind] = (f"{where.strip()}, {message}" if where else message, UserWarning)
         return found
-
-    def warn_new(self, grid: Grid, where: str, given: Collection[str]) -> Iterator[str]:
-        """Give each warning whose kind is not among those `given`, and then yield that kind."""
-        for kind, (message, category) in self.messages(grid, where).items():
-            if kind not in given:
-                warn(message, category)
-                yield kind
 
     def warn(self, grid: Grid, where: str = "") -> None:
         """Give each warning."""
         if self.any:
             for message, category in self.messages(grid, where).values():
                 warn(message, category)
+
+
+def ended_logs(signals: Iterable[Signal], end: float) -> Iterator[tuple[str, str]]:
+    """The kind and the text of a warning for each log that stops short of the time `end`."""
+    for signal in signals:
+        if end - signal.latest > _LOG_MARGIN * (signal.latest - signal.earliest):
+            log = signal.source.file or f"the log of {signal.name}"
+            text = f"{log} ends at {signal.latest:g} s, sooner than the run; its last values hold."
+            yield f"end of {log}", text
 
 
 def top_class_message(grid: Grid, share: float, where: str) -> str:

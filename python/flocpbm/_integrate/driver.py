@@ -19,7 +19,7 @@ from .._checks import Array
 from .._data.signal import Piece
 from .._errors import SolverError
 from .case import Case, Effort, Equations, Run
-from .cautions import Cautions, near_top_share
+from .cautions import Cautions, ended_logs, near_top_share
 from .options import Options, Stepper
 from .progress import watching
 from .step_limits import FUNCTION_STEPS, find_features, ramp_step
@@ -79,7 +79,7 @@ def integrate_together(
     Threads pass the GIL around slowly, so runs that need no Python share one release of it.
     """
     results: list[Any] = [None] * len(cases)
-    drivers = [_drive(case, None, times, options) for case in cases]
+    drivers = [_drive(case, case.equations(), times, options) for case in cases]
     statuses: dict[int, Any] = dict.fromkeys(range(len(cases)))
     while statuses:
         tasks: dict[int, _Task] = {}
@@ -95,14 +95,13 @@ def integrate_together(
 
 
 def _drive(
-    case: Case, equations: Equations | None, times: Array, options: Options
+    case: Case, equations: Equations, times: Array, options: Options
 ) -> Generator[_Task, int, Run]:
     """Run `case`, and again with a far tighter `atol` if errors below `atol` may have mattered.
 
     Where large flocs grow faster than they break, a tail that holds less than `atol` can come to
     hold everything, and its error with it.
     """
-    equations = equations or case.equations()
     stepper = equations.stepper(options.integrator)
     run: Run | None
     try:
@@ -166,7 +165,10 @@ def _attempt(
     if status:
         time = case.clock + stepper.origin + stepper.time
         raise SolverError(f"the solve stopped at t = {time:g} s: {_FAILURES[status]}")
-    return _checked(case, times, options, out, scale, stepper, equations.system.is_signed)
+    run = _checked(case, times, options, out, scale, stepper, equations.system.is_signed)
+    if varying and (ended := tuple(ended_logs(varying, last))):
+        return run._replace(cautions=run.cautions._replace(others=run.cautions.others + ended))
+    return run
 
 
 def _step_in_python(
@@ -243,7 +245,7 @@ def _checked(
     unresolved = near_top = 0.0
     if is_signed:
         unresolved = case.unresolved_share(out)
-        near_top = near_top_share(case.grid, out[:, : len(places) * volumes.size])
+        near_top = near_top_share(case.grid, out[:, case.layout.contents])
     elif undershoot > scale * 10 * (options.rtol + options.atol * volumes.size):
         raise SolverError(
             f"the solution went below zero by {undershoot / scale:.2g} of the volume, "
@@ -258,7 +260,7 @@ def _checked(
     cautions = Cautions(
         share, places[place], filled, places[filled_place], 0.0, unresolved, near_top
     )
-    if blankets := stepper.monitor.blankets:
-        cautions = cautions._replace(settling=case.settling_cautions(times, out, blankets))
+    if case.has_units and (others := case.unit_cautions(times, out, stepper.monitor.blankets)):
+        cautions = cautions._replace(others=others)
     effort = Effort(stepper.steps, stepper.evaluations, stepper.factorisations)
     return Run(case, times, options, out, effort, undershoot / scale, cautions)

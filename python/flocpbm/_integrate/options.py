@@ -1,7 +1,7 @@
 """The settings of a time integration, and the table of integrators."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Protocol
 
 from pbmcore.bdf import Stepper as NativeStepper
@@ -77,3 +77,7 @@ class Options:
         """The options that shape a result, to be stored with it."""
         limit = {} if self.max_step is None else {"max_step": self.max_step}
         return {"integrator": self.integrator, "rtol": self.rtol, "atol": self.atol, **limit}
+
+
+#: The solver's options, by the keywords that every function and file takes.
+SOLVER_KEYS = tuple(item.name for item in fields(Options))

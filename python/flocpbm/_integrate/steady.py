@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from pbmcore.monitor import Monitor
 from pbmcore.system import System
 
 from .._checks import Array
-from .._data.grid import Grid
-from .._errors import GridWarning, NoSteadyStateError, SolverError, warn
+from .._data.signal import Signal
+from .._errors import NoSteadyStateError, SolverError
 from .case import Case
 from .cautions import Cautions, near_top_share
 from .driver import integrate
@@ -41,19 +42,6 @@ class SteadyState(NamedTuple):
     number: Array
     iterations: int = 0
     cautions: Cautions = Cautions()
-    #: Whether it repels, although a run stays there.
-    is_metastable: bool = False
-
-    def warn(self, grid: Grid) -> None:
-        """Warn of whatever casts doubt on it."""
-        self.cautions.warn(grid)
-        if self.is_metastable:
-            warn(
-                "this steady state is unstable. A run stays there only because it holds none of "
-                "the largest flocs, which would grow faster than they break; use a breakage rate "
-                "that rises more steeply with size.",
-                GridWarning,
-            )
 
 
 def _continued(case: Case, state: Array, times: Array, rtol: float) -> Array:
@@ -85,7 +73,7 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
     if iterations >= 0:
         cautions, tail_grows = _inspect(case, system, root, typical)
         if iterations == 0 or (
-            not (tail_grows or cautions._replace(settling=()).any)
+            not (tail_grows or cautions._replace(others=()).any)
             and _attracts(case, system, root, typical, closed)
         ):
             return SteadyState(root, iterations, cautions)
@@ -102,8 +90,10 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
         if iterations >= 0 and np.abs((root - run.number[-1]) / typical).sum() < _REACHED:
             cautions, tail_grows = _inspect(case, system, root, typical)
             stable = not _has_few_modes(system) or _is_stable(system, root, typical, closed)
-            cautions = cautions._replace(atol_effect=run.cautions.atol_effect)
-            earlier, found = found, SteadyState(root, total, cautions, not stable)
+            cautions = cautions._replace(
+                atol_effect=run.cautions.atol_effect, is_metastable=not stable
+            )
+            earlier, found = found, SteadyState(root, total, cautions)
             # A slowly growing tail may yet take over, so then a longer run must agree.
             if stable and (not tail_grows or _same(earlier, found, typical)):
                 return found
@@ -132,9 +122,8 @@ def _inspect(case: Case, system: System, root: Array, typical: Array) -> tuple[C
     cautions = Cautions(
         share, case.places[place], filled, case.places[filled_place], 0.0, unresolved, near_top
     )
-    if monitor.blankets:
-        settling = case.settling_cautions(np.zeros(1), root[None], monitor.blankets)
-        cautions = cautions._replace(settling=settling)
+    if others := case.unit_cautions(np.zeros(1), root[None], monitor.blankets):
+        cautions = cautions._replace(others=others)
     # With the top class in the body of the distribution, there is no tail to look at.
     return cautions, case.tail_can_outgrow and (monitor.amplification > 0 or share > _TAIL)
 
@@ -209,3 +198,13 @@ def time_to_reach(case: Case, final: Array, typical: Array, tolerance: float) ->
     raise SolverError(
         f"the run was still {gaps[-1]:.2g} from the steady state after {times[0]:g} s"
     )
+
+
+def require_constant(signals: Iterable[Signal]) -> None:
+    """Refuse a steady state under inputs that change."""
+    varying = next((signal for signal in signals if not signal.is_constant), None)
+    if varying is not None:
+        raise ValueError(
+            f"a steady state needs constant inputs, but {varying.name} changes with time; give a "
+            "number, or for a Schedule in a model take model.at(time)"
+        )

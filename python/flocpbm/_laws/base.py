@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array
 from .._data.geometry import sphere_diameter
+from .._data.logs import as_log
 from .._data.schedule import Schedule
 from .._data.signal import is_schedule
 from .._legacy import public
@@ -30,20 +31,22 @@ MAX_PARTS = 256
 _DIMENSIONS = ("fractal_dimension", "mass_fractal_dimension")
 
 
-_CHANGES_WITH_TIME = (
+CHANGES_WITH_TIME = (
     "a parameter is a Schedule, so it has no one value; take the model at one time with "
     "model.at(time)"
 )
 
 
 def checked_parameter(name: str, value: Any, unit: str, **bounds: float) -> Any:
-    """A number within `bounds`, or a `Schedule` of such numbers, or a `PowerOfShear`."""
-    if is_schedule(value):
+    """A number within `bounds`, a `Schedule` or a log of such numbers, or a `PowerOfShear`."""
+    if type(value) is float:
+        return checks.number(name, value, unit, **bounds)
+    if is_schedule(value := as_log(name, value, unit)):
         value._check_unit(name, unit)
         for level in (value.values.min(), value.values.max()):
             checks.number(name, level, unit, **bounds)
         return value
-    if type(value) is not float and isinstance(value, PowerOfShear) and name != "prefactor":
+    if isinstance(value, PowerOfShear) and name != "prefactor":
         return value
     return checks.number(name, value, unit, **bounds)
 
@@ -51,7 +54,7 @@ def checked_parameter(name: str, value: Any, unit: str, **bounds: float) -> Any:
 def value_at(parameter: Any, shear: float) -> float:
     """The value of a checked `parameter` at `shear`."""
     if is_schedule(parameter):
-        raise ValueError(_CHANGES_WITH_TIME)
+        raise ValueError(CHANGES_WITH_TIME)
     return float(parameter(shear) if isinstance(parameter, PowerOfShear) else parameter)
 
 
@@ -111,7 +114,7 @@ class PowerOfShear:
         try:
             return self.prefactor * math.pow(shear, self.exponent)  # type: ignore[operator]
         except TypeError:
-            raise ValueError(_CHANGES_WITH_TIME) from None
+            raise ValueError(CHANGES_WITH_TIME) from None
         except (ValueError, OverflowError):
             raise ValueError(f"{self} has no finite value at shear {shear:g}") from None
 
@@ -236,7 +239,7 @@ class _Plan:
         self.kind, self.shaping, self.checks = kind, shaping_of(kind), checks_of(kind)
         self.values = values = law.__getstate__()
         if any(map(is_schedule, values.values())):
-            raise ValueError(_CHANGES_WITH_TIME)
+            raise ValueError(CHANGES_WITH_TIME)
         self.powers = [name for name, value in values.items() if type(value) is PowerOfShear]
         self.nested = [name for name, value in values.items() if isinstance(value, Law)]
         self.key: Hashable = None

@@ -1,14 +1,25 @@
-"""Addressing the parameters of nested laws by dotted path."""
+"""Addressing the parameters of nested laws and other dataclasses by dotted path.
+
+A class may list `_shorthands`: by name, the unit of a number and the function that makes a whole
+instance of it, as `Vesilind` does for "svi".
+"""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
-from typing import Any
+from dataclasses import Field
+from typing import Any, NamedTuple
 
 from .. import _checks as checks
-from .._data.flocs import UNITS, Flocs
+from .._data.schedule import Log, Schedule
 from .._data.signal import is_schedule
 from .base import Law, PowerOfShear, arguments_of
 from .custom import CustomLaw
+
+
+class Parameter(NamedTuple):
+    """What is at a path, and its SI unit, which is empty for a pure number or for no number."""
+
+    value: Any
+    unit: str
 
 
 def _children(node: Any) -> dict[str, Any]:
@@ -17,7 +28,7 @@ def _children(node: Any) -> dict[str, Any]:
     if isinstance(node, CustomLaw):
         return dict(node.parameters)
     if is_schedule(node):
-        return {"values": tuple(node.values.tolist())}
+        return {} if isinstance(node, Log) else {"values": tuple(node.values.tolist())}
     return {name: getattr(node, name) for name in arguments_of(type(node))}
 
 
@@ -55,6 +66,9 @@ def replace(root: Any, changes: Mapping[str, Any]) -> Any:
 
 
 def _replace(node: Any, changes: dict[str, Any]) -> Any:
+    for name, (_, make) in getattr(node, "_shorthands", {}).items():
+        if name in changes:
+            node = make(changes.pop(name))
     children = _children(node)
     nested: dict[str, dict[str, Any]] = {}
     for path, value in changes.items():
@@ -70,24 +84,35 @@ def _replace(node: Any, changes: dict[str, Any]) -> Any:
     if isinstance(node, CustomLaw):
         return node._with(children)
     if is_schedule(node):
-        return node._with(children["values"])
+        return Schedule(node.times, children["values"], node.kind)
     return tuple(children.values()) if isinstance(node, tuple) else type(node)(**children)
 
 
-def unit_of(root: Any, path: str) -> str:
-    """The SI unit of the parameter at a dotted `path`; empty for a pure number."""
-    nodes = {"": root, **dict(walk(root))}
-    parent, _, name = checks.choice("parameter", path, list(nodes)[1:]).rpartition(".")
-    owner = nodes[parent]
-    if isinstance(owner, PowerOfShear):
-        return unit_of(root, parent) if name == "prefactor" else ""
-    if name == "median" and not isinstance(owner, CustomLaw):  # Of a start.
-        return "m"
-    if isinstance(owner, Flocs):
-        return UNITS.get(name, "")
-    if is_schedule(owner) or (isinstance(owner, tuple) and parent.endswith(".values")):
-        return unit_of(root, parent)
-    if isinstance(owner, Law):
-        item = next(item for item in fields(owner) if item.name == name)
-        return owner._unit(item, vars(owner)) if item.metadata else ""
-    return ""
+def field_unit(owner: Any, item: Field[Any]) -> str:
+    """The SI unit of one of the fields of `owner`."""
+    if isinstance(owner, Law) and item.metadata:
+        return owner._unit(item, vars(owner))
+    return str(item.metadata.get("unit", ""))
+
+
+def parameters(node: Any, prefix: str = "", unit: str = "") -> Iterator[tuple[str, Parameter]]:
+    """`walk`, with units and shorthands. `unit` is that of `node` itself.
+
+    The schedule of an input that `varies` is one value, whereas the levels of a law's have paths.
+    """
+    for name, (own, _) in getattr(node, "_shorthands", {}).items():
+        yield prefix + name, Parameter(None, own)
+    for name, child in _children(node).items():
+        item = getattr(node, "__dataclass_fields__", {}).get(name)
+        if isinstance(node, PowerOfShear):
+            own = unit if name == "prefactor" else ""
+        else:
+            own = unit if item is None or is_schedule(node) else field_unit(node, item)
+        yield prefix + name, Parameter(child, own)
+        if item is None or not item.metadata.get("varies"):
+            yield from parameters(child, f"{prefix}{name}.", own)
+
+
+def is_number(value: Any) -> bool:
+    """Whether a parameter's `value` is a plain number."""
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -2,4 +2,4 @@
 
 from .._legacy import forward
 
-__getattr__ = forward(f"{__name__}.model", "Model")
+__getattr__ = forward("flocpbm._public.model", "Model")

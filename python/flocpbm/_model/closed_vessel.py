@@ -1,34 +1,20 @@
 """The case of one closed, well-mixed vessel."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self
-
-import numpy as np
+from collections.abc import Sequence
 
 from pbmcore import moments
 
-from .. import _checks as checks
 from .._checks import Array
-from .._data.signal import Signal, as_signal
+from .._data.signal import Signal
 from .._integrate.case import Case, Equations
 from .rate_tables import Overrides, RateTables
-
-#: What `ClosedVessel.replace` takes besides the model's parameters, with units.
-CONDITIONS = {"shear": "1/s", "volume_fraction": ""}
+from .starts import Placed
 
 
-class HasTables(Protocol):
-    """What a case needs of a `Model`."""
-
-    @property
-    def _tables(self) -> RateTables: ...
-    def replace(self, changes: Mapping[str, Any]) -> Self: ...
-
-
-class _Vessel(Equations):
+class _VesselEquations(Equations):
     def __init__(self, tables: RateTables, overrides: Overrides) -> None:
         self._balance, self._tables, self._overrides = tables.balance(), tables, overrides
-        super().__init__(self._balance, tables.grid.volumes)
+        super().__init__(self._balance, tables.grid.volumes, tables.layout)
 
     def set_inputs(self, values: Sequence[float]) -> None:
         self._balance.set_rates(*self._tables.fixed(values[1:]).at(values[0], self._overrides))
@@ -37,56 +23,26 @@ class _Vessel(Equations):
         return not self._overrides and self._tables.follow(self._balance, signals[0], begin, end)
 
 
-class ClosedVessel(Case):
-    """`model` at `shear`, from a checked `start` whose volume fraction is `total`."""
+class VesselCase(Case):
+    """A model's `tables` at `shear`, from `start`. `overrides` are as for `RateTables.at`."""
 
     def __init__(
-        self,
-        model: HasTables,
-        start: Array,
-        total: float,
-        shear: Signal,
-        overrides: Overrides | None = None,
+        self, tables: RateTables, start: Placed, shear: Signal, overrides: Overrides | None = None
     ) -> None:
-        self.model, self.number, self.total, self.shear = model, start, total, shear
-        self.start = model._tables.state(start)
-        self.overrides, self.signals = overrides or {}, (shear, *model._tables.signals.values())
-        self.grid, self.aggregates = model._tables.grid, bool(model._tables.terms)
-        # With no breakage to hold the bulk back, only a gelling kernel lets the tail outgrow it.
-        self.tail_can_outgrow = model._tables.breakage is not None or model._tables.can_gel
-
-    @classmethod
-    def of(cls, model: HasTables, n0: Any, shear: Any, name: str = "n0") -> Self:
-        """The case for a user's arguments. `name` is what errors call `n0`."""
-        signal = as_signal("shear", shear)
-        return cls(model, *model._tables.checked_state(name, n0), signal)
+        self._tables, self._placed, self._overrides = tables, start, overrides or {}
+        self.start, self.signals = start.state, (shear, *tables.signals.values())
+        self.grid, self.layout, self.aggregates = tables.grid, tables.layout, bool(tables.terms)
+        self.tail_can_outgrow = tables.tail_can_outgrow
 
     def equations(self) -> Equations:
-        return _Vessel(self.model._tables, self.overrides)
+        return _VesselEquations(self._tables, self._overrides)
 
     def volume_scale(self, duration: float) -> float:
-        return max(self.total, 1e-100) if self.total else 1.0
+        return max(self._placed.total, 1e-100) if self._placed.total else 1.0
 
     def volume_error(self, end: Array, scale: float) -> float:
-        return (moments.volume_and_minimum(end, self.grid.volumes)[0] - self.total) / scale
+        return (moments.volume_and_minimum(end, self.grid.volumes)[0] - self._placed.total) / scale
 
     def unresolved_share(self, states: Array) -> float:
-        # A start of single sizes is as narrow as can be, yet exact.
-        first = int(self.start is not self.number and len(states) > 1)
-        return self.model._tables.scheme.unresolved_share(self.grid, states[first:])
-
-    def replace(self, changes: Mapping[str, Any], overrides: Overrides | None = None) -> Self:
-        """The case with `changes` to the model's parameters or to `CONDITIONS`.
-
-        `overrides` are as for `RateTables.at`.
-        """
-        changes, start, total = dict(changes), self.number, self.total
-        shear = as_signal("shear", changes.pop("shear", self.shear))
-        if "volume_fraction" in changes:
-            fraction = changes.pop("volume_fraction")
-            total = checks.number("volume_fraction", fraction, least=0, most=1)
-            start = start * (total / self.total)
-        model = self.model.replace(changes) if changes else self.model
-        if type(start) is not np.ndarray:  # Each scheme has its own reading of such a start.
-            start, _ = model._tables.checked_state("n0", start)
-        return type(self)(model, start, total, shear, overrides)
+        first = int(self._placed.is_exact and len(states) > 1)
+        return self._tables.scheme.unresolved_share(self.grid, states[first:])

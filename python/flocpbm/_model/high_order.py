@@ -44,6 +44,13 @@ def _converted(grid: Grid, values: Array, to_points: bool) -> Array:
     return out.reshape(values.shape)
 
 
+def without_negatives(grid: Grid, states: Array) -> Array:
+    """A copy of `states` with the same volume and mean sizes, and no negative class."""
+    number = np.array(states, order="C")
+    remove_negatives(number.reshape(-1, len(grid)), grid.volumes, grid.diameters)
+    return number
+
+
 def _shared(stencils: Stencils, volumes: Array, counts: Array) -> Array:
     """Point values for `counts[r, q]` flocs of `volumes[r, q]`, with a row for each r."""
     volumes, counts = (np.ascontiguousarray(a) for a in np.broadcast_arrays(volumes, counts))
@@ -136,9 +143,7 @@ class HighOrder(Scheme):
         return rest + _converted(grid, _shared(sharing, volumes, counts)[0], to_points=False)
 
     def number(self, grid: Grid, states: Array) -> Array:
-        number = np.array(states, order="C")
-        remove_negatives(number.reshape(-1, len(grid)), grid.volumes, grid.diameters)
-        return number
+        return without_negatives(grid, states)
 
     def points(self, grid: Grid, states: Array) -> Array:
         return _converted(grid, states, to_points=True)

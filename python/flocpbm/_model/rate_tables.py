@@ -28,12 +28,12 @@ from .._data.flocs import Flocs
 from .._data.geometry import outer_diameter, outer_exponent, sphere_volume
 from .._data.grid import Grid
 from .._data.signal import Signal, as_signal, is_schedule
+from .._integrate.case import StateLayout
 from .._laws import paths
 from .._laws.base import PairLaw, PowerOfShear, value_at
 from ..breakage import _Breakage
 from ..collision import Combined
 from ..fragments import _Fragments
-from ..initial import _Start
 from . import material
 from .custom_fragments import CustomFragments
 from .following import power_laws
@@ -76,6 +76,11 @@ class _Cache(dict[Hashable, Any]):
 
 
 _SHAPES: "weakref.WeakKeyDictionary[Grid, _Cache]" = weakref.WeakKeyDictionary()
+
+
+@functools.cache
+def _one_vessel(classes: int) -> StateLayout:
+    return StateLayout(1, classes)
 
 
 class _Factor:
@@ -122,9 +127,14 @@ class Laws:
 
 
 class RateTables:
-    """The checked laws of a model, on its grid. Thread-safe."""
+    """The checked laws of a model, on its grid. Thread-safe.
 
-    def __init__(self, grid: Grid, scheme: str, laws: Laws, flocs: Flocs | None) -> None:
+    Tables whose rates go into one `Balance` must share their `shapes`, which hold its `Sharing`.
+    """
+
+    def __init__(
+        self, grid: Grid, scheme: str, laws: Laws, flocs: Flocs | None, shapes: _Cache | None = None
+    ) -> None:
         self.grid, self.scheme, self.flocs, self._laws = grid, SCHEMES[scheme], flocs, laws
         collision = material.bound("collision", laws.collision, flocs)
         self.efficiency = material.bound("efficiency", laws.efficiency, flocs)
@@ -133,8 +143,9 @@ class RateTables:
         #: The parameters that change with time, by path.
         self.signals: dict[str, Signal] = {}
         for role, law in vars(laws).items():
-            for path, schedule in paths.schedules(law, role).items():
-                self.signals[path] = as_signal(path, schedule, paths.unit_of(laws, path))
+            if schedules := paths.schedules(law, role):
+                units = {path: own.unit for path, own in paths.parameters(laws)}
+                self.signals |= {k: as_signal(k, own, units[k]) for k, own in schedules.items()}
         #: The collision laws that add up, by path.
         self.terms: dict[str, Any] = {} if collision is None else {"collision": collision}
         if isinstance(collision, Combined):
@@ -143,11 +154,13 @@ class RateTables:
         self.physical = getattr(breakage, "physical", False) is True
         for law in self.terms.values():
             self.physical |= getattr(law, "physical", False) is True
-        if (shapes := _SHAPES.get(grid)) is None:
+        if shapes is None and (shapes := _SHAPES.get(grid)) is None:
             # The larger the grid, the fewer tables are kept.
             shapes = _SHAPES.setdefault(grid, _Cache(max(6, min(128, 2**22 // len(grid) ** 2))))
         self._shapes: _Cache = shapes
         self._own = _Cache(shapes.limit)
+        #: That of the state of one closed vessel.
+        self.layout = _one_vessel(len(grid))
         self._fixed_fragments: Fragments | None = None
 
     @property
@@ -159,6 +172,14 @@ class RateTables:
     def balance(self, points: bool = False) -> Balance:
         """New working space, with no rates set. Its state is of `Scheme.points` if asked."""
         return Balance(self.pairs, points)
+
+    @property
+    def tail_can_outgrow(self) -> bool:
+        """Whether the tail of large flocs can grow faster than the bulk.
+
+        With no breakage to hold the bulk back, only a gelling kernel lets it.
+        """
+        return self.breakage is not None or self.can_gel
 
     @functools.cached_property
     def can_gel(self) -> bool:
@@ -173,8 +194,6 @@ class RateTables:
 
     def checked_state(self, name: str, number: Any) -> tuple[Array, float]:
         """A user's flocs per m³ in each class, checked, and their volume fraction."""
-        if isinstance(number, _Start):
-            number = number.to_grid(self.grid, self.flocs)
         state, total = state_checks.checked(name, number, self.grid)
         if total > 1 + 1e-9 and self.physical:
             raise ValueError(
@@ -208,7 +227,8 @@ class RateTables:
         tables: RateTables | None = self._own.get(key)
         if tables is None:
             laws = paths.replace(self._laws, dict(zip(self.signals, levels, strict=True)))
-            tables = self._own.keep(key, RateTables(self.grid, self.scheme.name, laws, self.flocs))
+            tables = RateTables(self.grid, self.scheme.name, laws, self.flocs, self._shapes)
+            self._own.keep(key, tables)
         return tables
 
     def at(self, shear: float, overrides: Overrides = _NO_OVERRIDES) -> Rates:

@@ -38,7 +38,6 @@ def closed_steady_state(case: Case, tables: RateTables, sizes: Array) -> SteadyS
 
     The vessels hold `sizes` m³, and the first signals of `case` are their constant shears.
     """
-    tables.at(case.signals[0].at(0.0))  # Refuses parameters that change with time.
     grid, start = tables.grid, case.start.reshape(sizes.size, -1)
     total = float(sizes @ start @ grid.volumes)
     if total == 0:

@@ -3,6 +3,8 @@
 import functools
 from collections.abc import Iterable
 
+import numpy as np
+
 from .._checks import Array
 from .._data import results
 from .._data.flocs import Flocs
@@ -38,6 +40,15 @@ class Variables:
         return name
 
     @functools.cached_property
+    def masses(self) -> Array:
+        """The dry mass of one floc of each class, in kg."""
+        return self.grid.volumes * self.material("tss")._content
+
+    def solids(self, states: Array) -> Array:
+        """The TSS of `states`. A signed scheme keeps its rounding, which may be below zero."""
+        return np.asarray(np.maximum(states @ self.masses, 0))
+
+    @functools.cached_property
     def outer_grid(self) -> Grid:
         """The grid whose pivots are the classes' outer volumes."""
         return outer_grid(self.grid, self.material("an outer size"))
@@ -49,7 +60,7 @@ class Variables:
         solid = [name for name in names if not name.startswith(OUTER) and name != "tss"]
         found = self.scheme.measures(self.grid, states, solid) if solid else {}
         if "tss" in names:
-            found["tss"] = states @ self.grid.volumes * self.material("tss")._content
+            found["tss"] = self.solids(states)
         if outer:
             grid = self.outer_grid
             values = self.scheme.measures(

@@ -1,1 +1,1 @@
-"""Flocs in a treatment plant: a stirred tank, and tanks joined by flows."""
+"""The description of a plant, and its equations: units, pipes, feeds and their operation."""

@@ -1,18 +1,19 @@
 """A network as a case for the driver, and its steady state."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from .._checks import Array
-from .._integrate.case import Case, Equations
-from .._integrate.steady import SteadyState, find_steady_state
+from .._integrate.case import Case, Equations, StateLayout
+from .._integrate.steady import SteadyState, find_steady_state, require_constant
 from .._model.steady import closed_steady_state
 from .equations import NetworkEquations
 from .flowsheet import Flowsheet
 from .operation import Operation
-from .settling_limits import settling_cautions
+from .units.base import History
 
 #: About the concentration, in kg/m³, to which a clarifier thickens its feed.
 _THICKENED = 10.0
@@ -26,7 +27,8 @@ _FEW_COMPARTMENTS = 5
 class NetworkCase(Case):
     """`network` under `operation`, from the states `start`, as (compartment, class), at `begin`.
 
-    `working` is working space that is already set to `operation`; by default it is made anew.
+    If `is_exact`, negative classes in `start` are meant. `spare` holds working space from one
+    case to the next, for the steps of a host.
     """
 
     def __init__(
@@ -35,53 +37,72 @@ class NetworkCase(Case):
         operation: Operation,
         start: Array,
         begin: float = 0.0,
+        *,
         tallied: bool = False,
-        working: NetworkEquations | None = None,
+        is_exact: bool = True,
+        spare: dict[Hashable, NetworkEquations] | None = None,
     ) -> None:
         operation.check_start(begin)
-        self.network, self.operation, self._begin, self._working = (
-            network,
-            operation,
-            begin,
-            working,
-        )
-        self.grid, self.signals = operation.tables.grid, operation.signals
-        self.aggregates = bool(operation.tables.terms and operation.shears)
+        self.network, self.operation, self._begin, self._spare = network, operation, begin, spare
+        tables, self._contents, self._is_exact = operation.tables, start, is_exact
+        self.grid, self.signals, self._scheme = tables.grid, operation.signals, tables.scheme
+        self.aggregates = bool(tables.terms and operation.shears)
         self.places, self.sizes = network._layout.places, network._layout.volumes
-        self.tallies = len(network._piping.pipes) + 1 if tallied else 0
-        self.start = np.concatenate([network._to_core(start).ravel(), np.zeros(self.tallies)])
+        self.has_units = len(network._units) > len(network.volumes)
+        self.layout = StateLayout(
+            len(start), len(self.grid), len(network.flows) + 1 if tallied else 0
+        )
+        # Where some flocs may leave sooner than others, the core needs point values.
+        self._points = network._sorts_by_size or bool(operation.removal)
+        self.start = self._packed(start)
         # The monitor sums the fastest growth in any compartment. Where a front passes through many,
         # that says nothing of one tail, so there only a gelling kernel is worth a second run.
-        self.tail_can_outgrow = operation.tables.can_gel or self.sizes.size <= _FEW_COMPARTMENTS
+        self.tail_can_outgrow = tables.can_gel or (
+            tables.tail_can_outgrow and self.sizes.size <= _FEW_COMPARTMENTS
+        )
         self.steady_iterations += _ITERATIONS_PER_LAYER * (self.sizes.size - len(network.volumes))
         flows = network._piping.flows(np.array([flow.at(begin) for flow in operation.flows]))
         self._inflows = {pipe: max(flows.item(pipe), 0.0) for pipe in operation.feeds}
         self.washout = sum(self._inflows.values()) / network._layout.volume
 
-    def compartments(self, states: Array) -> Array:
+    def _packed(self, contents: Array) -> Array:
+        return self.layout.packed(
+            self._scheme.points(self.grid, contents) if self._points else contents
+        )
+
+    def contents(self, states: Array) -> Array:
         """The core's `states` as the scheme's, with the last axes (compartment, class)."""
-        number = states[..., : self.start.size - self.tallies]
-        return self.network._from_core(number.reshape(*states.shape[:-1], -1, len(self.grid)))
+        contents = self.layout.contents_of(states)
+        return self._scheme.from_points(self.grid, contents) if self._points else contents
 
     def totals(self, states: Array) -> Array:
         """The m³ of flocs that each pipe has carried, and then those removed."""
-        return np.asarray(states[..., -self.tallies :] * self.network._layout.volume)
-
-    def held(self, states: Array) -> Array:
-        """The m³ of flocs in the vessels."""
-        return np.asarray(self.compartments(states) @ self.grid.volumes @ self.sizes)
+        return np.asarray(states[..., self.layout.totals] * self.network._layout.volume)
 
     def equations(self) -> Equations:
-        return self._working or NetworkEquations(self.network, self.operation, self.tallies > 0)
+        """New working space; or the spare one, which `put_back` returns after a good run."""
+        self._key = (self._points, *(len(feed.states) for feed in self.operation.feeds.values()))
+        if self._spare is not None and (spare := self._spare.pop(self._key, None)) is not None:
+            spare.operate(self.operation)
+        else:
+            spare = NetworkEquations(self.network, self.operation, self.layout, self._points)
+        self._working = spare
+        return spare
+
+    def put_back(self) -> None:
+        """Keep the working space for the next case."""
+        assert self._spare is not None
+        self._spare.clear()
+        self._spare[self._key] = self._working
 
     def volume_scale(self, duration: float) -> float:
         # No tank gets fuller than the fullest start or feed, nor than the feed can make it.
         begin, operation, layout = self._begin, self.operation, self.network._layout
-        fullest = float((self.compartments(self.start) @ self.grid.volumes).max())
+        fullest = float((self._contents @ self.grid.volumes).max())
         feeds = {pipe: feed.most(begin, begin + duration) for pipe, feed in operation.feeds.items()}
         ceiling, inflows = max(feeds.values(), default=0.0), self._inflows
-        if self.network.clarifiers:
-            ceiling = max(ceiling, _THICKENED / self.network._content)
+        if self.network._sorts_by_size:
+            ceiling = max(ceiling, _THICKENED / operation.tables.variables.material("tss")._content)
         if not operation.has_steady_flows:
             most = max(
                 (f.levels(begin, begin + duration).max() for f in operation.flows), default=0
@@ -95,41 +116,66 @@ class NetworkCase(Case):
 
     def volume_error(self, end: Array, scale: float) -> float:
         layout = self.network._layout
-        before, after = float(self.held(self.start)), float(self.held(end))
-        if self.tallies:
+        before, after = (
+            float(self.network._held(own)) for own in (self._contents, self.contents(end))
+        )
+        if self.layout.tallies:
             totals = self.totals(end)
             before += float(totals[layout.inlets].sum())
             after += float(totals[layout.outlets].sum() + totals[-1])
-        elif self.operation.feeds or self.network._removes:
+        elif self.operation.feeds or self.operation.removal:
             return 0.0
         return (after - before) / max(before, scale * layout.volume)
 
     def unresolved_share(self, states: Array) -> float:
-        # Settling cuts a clarifier's distributions off sharply, so only the tanks are looked at.
-        tanks = self.compartments(states[min(1, len(states) - 1) :])[:, : len(self.network.volumes)]
-        return self.operation.tables.scheme.unresolved_share(self.grid, tanks) if tanks.size else 0
+        # Sorting cuts a distribution off sharply, so only the other compartments are looked at.
+        first = int(self._is_exact and len(states) > 1)
+        mixed = self.contents(states[first:])[:, self.network._layout.mixed]
+        return self._scheme.unresolved_share(self.grid, mixed) if mixed.size else 0
 
-    def settling_cautions(
+    def unit_cautions(
         self, times: Array, states: Array, blankets: Sequence[float]
     ) -> tuple[tuple[str, str], ...]:
-        number = self.compartments(states)
-        return tuple(settling_cautions(self.network, self.operation, times, number, blankets))
+        network, contents, highest = self.network, self.contents(states), iter(blankets)
+        piping, layout, found = network._piping, network._layout, list[tuple[str, str]]()
+        for vessel, unit in enumerate(network._units.values()):
+            if unit.name in network.volumes:
+                continue
+            inflows = [
+                contents[:, layout.sources[pipe]]
+                if pipe in layout.sources
+                else self.operation.feeds[pipe].sample(times)
+                for pipe, (_, _, target) in enumerate(piping.pipes)
+                if target == vessel
+            ]
+            history = History(
+                contents[:, layout.rows[unit.name]],
+                inflows,
+                functools.partial(self._outflow, times, vessel),
+                next(highest) if unit.has_blanket else 0.0,
+            )
+            found += unit.cautions(history)
+        return tuple(found)
+
+    def _outflow(self, times: Array, vessel: int, port: int) -> Array:
+        piping = self.network._piping
+        leaving = [k for k, pipe in enumerate(piping.pipes) if pipe[:2] == (vessel, port)]
+        return np.asarray(piping.sample(self.operation.flows, times)[leaving].sum(axis=0))
 
     def steady_state(self, has_start: bool) -> SteadyState:
         """The steady state. The start is a guess, or if nothing flows through sets the solids."""
         network, operation = self.network, self.operation
-        if operation.varying:
-            raise ValueError(_not_constant(network, operation))
+        require_constant(operation.varying)
         if self.washout > 0:
             return self._open_steady_state(has_start)
-        if network.clarifiers:
+        if network._sorts_by_size:
             raise ValueError(
                 "with no flow through the plant its sludge thickens for ever, so there is no "
                 "steady state to find; run it over time"
             )
         if not has_start:
             raise ValueError("with no flow through the tanks, steady_state needs their start, n0")
-        if network._removes:
+        if operation.removal:
             raise ValueError(
                 "with removal and no flow through them the tanks only lose flocs; use solve"
             )
@@ -144,23 +190,10 @@ class NetworkCase(Case):
             return SteadyState(np.zeros(self.start.size))
         if not self.start.any():
             guess = np.tile(load / sum(self._inflows.values()), (count, 1))
-            if self.network.clarifiers and not has_start:
+            if self.network._sorts_by_size and not has_start:
                 # Thin sludge may be too slow to flocculate, and so stay washed out for ever.
-                thin = float(guess[0] @ self.network._masses)
+                thin = float(self.operation.tables.variables.solids(guess[0]))
                 guess[: len(self.network.volumes)] *= max(1.0, _MIXED_LIQUOR / thin)
-            self.start = guess.ravel()
+            self._contents, self.start = guess, self._packed(guess)
         typical = np.tile(self.volume_scale(math.inf) * count / self.grid.volumes, count)
         return find_steady_state(self, typical, closed=False)
-
-
-def _not_constant(network: Flowsheet, operation: Operation) -> str:
-    for name, shear in zip(network._layout.sheared, operation.shears, strict=True):
-        if not shear.is_constant:
-            return (
-                f"a steady state needs constant shear, but that of {name!r} changes with time; "
-                "give a number"
-            )
-    return (
-        f"a steady state needs constant inputs, but {operation.varying[0].name} changes with time; "
-        'give a number, or start a run from "steady"'
-    )

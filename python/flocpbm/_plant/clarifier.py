@@ -1,32 +1,16 @@
-"""The description of a clarifier, and its equations in the core."""
+"""The description of a clarifier."""
 
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
-from pbmcore import clarifier as core
-from pbmcore.balance import Balance
-
 from .. import _checks as checks
-from .._checks import Array
-from .._data.flocs import Flocs
-from .._data.grid import Grid
-from .._data.signal import SignalLike
+from .._data.signal import SignalLike, as_signal
 from .._legacy import public
-from .._model.model import Model
 from ..settling import Compression, Dispersion, Vesilind
-from . import inputs
 
 MAX_LAYERS = 10_000
-#: The concentration at the top of the blanket, in kg/m³, unless the user gives another.
-BLANKET_TSS = 2.0
-#: The class of each field that is a law.
-SETTLING_LAWS: dict[str, Any] = {
-    "hindered": Vesilind,
-    "compression": Compression,
-    "dispersion": Dispersion,
-}
 
 
 @public
@@ -86,10 +70,10 @@ class Clarifier:
     feed_depth: float = field(default=None, metadata={"unit": "m"})  # type: ignore[assignment]
     layers: int = 30
     _: KW_ONLY
-    hindered: Vesilind
-    compression: Compression | None = None
-    dispersion: Dispersion | None = None
-    shear: SignalLike | None = field(default=None, metadata={"unit": "1/s"})
+    hindered: Vesilind = field(metadata={"kind": Vesilind})
+    compression: Compression | None = field(default=None, metadata={"kind": Compression})
+    dispersion: Dispersion | None = field(default=None, metadata={"kind": Dispersion})
+    shear: SignalLike | None = field(default=None, metadata={"unit": "1/s", "varies": True})
     blanket_tss: float | None = field(default=None, metadata={"unit": "kg/m**3"})
 
     def __post_init__(self) -> None:
@@ -102,15 +86,15 @@ class Clarifier:
             "layers": checks.whole("layers", self.layers, 1, MAX_LAYERS),
         }
         if self.shear is not None:
-            checked["shear"] = inputs.signal("shear", self.shear, "1/s").source
+            checked["shear"] = as_signal("shear", self.shear, "1/s").source
         if self.blanket_tss is not None:
             checked["blanket_tss"] = checks.number(
                 "blanket_tss", self.blanket_tss, "kg/m**3", above=0, most=1000
             )
-        for name, kind in SETTLING_LAWS.items():
-            law = getattr(self, name)
-            if not isinstance(law, kind) and (law is not None or name == "hindered"):
-                raise ValueError(f"{name} must be a settling.{kind.__name__}, not {law!r}")
+        for item in fields(self):
+            kind, law = item.metadata.get("kind"), getattr(self, item.name)
+            if kind and not isinstance(law, kind) and law is not item.default:
+                raise ValueError(f"{item.name} must be a settling.{kind.__name__}, not {law!r}")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -119,46 +103,6 @@ class Clarifier:
         """Its area times its depth, in m³."""
         return self.area * self.depth
 
-    def _equations(
-        self, grid: Grid, flocs: Flocs, balances: list[Balance] | None = None
-    ) -> core.Clarifier:
-        """New working space. `balances` are the layers', if flocs join and break in them."""
-        bed, mixing = self.compression, self.dispersion
-        return core.Clarifier(
-            flocs.settling_velocity(grid),
-            masses(grid, flocs),
-            layers=self.layers,
-            area=self.area,
-            depth=self.depth,
-            feed_depth=self.feed_depth,
-            v0=self.hindered.v0,
-            r=self.hindered.r,
-            blanket_solids=self.blanket_tss or BLANKET_TSS,
-            compression_from=bed.critical if bed else 0.0,
-            compression=bed.length if bed else 0.0,
-            dispersion=mixing.strength if mixing else 0.0,
-            dispersion_reach=mixing.reach if mixing else 0.0,
-            balances=balances,
-        )
-
     def __repr__(self) -> str:
         given = ((item.name, getattr(self, item.name)) for item in fields(self))
         return f"Clarifier({', '.join(f'{k}={v!r}' for k, v in given if v is not None)})"
-
-
-def masses(grid: Grid, flocs: Flocs) -> Array:
-    """The dry mass of one floc of each class, in kg."""
-    return grid.volumes * flocs._content
-
-
-def material(model: Model) -> Flocs:
-    """The flocs of `model`, if they can be settled and weighed."""
-    if model.flocs is None:
-        raise ValueError(
-            "a clarifier needs to know how flocs settle and what they weigh; give the Model "
-            "flocs=Flocs(solids_content=..., dry_density=...)"
-        )
-    model.flocs.concentration(0.0)
-    model.flocs._excess_density  # noqa: B018
-    flocs: Flocs = model.flocs
-    return flocs

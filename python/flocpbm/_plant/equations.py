@@ -1,23 +1,21 @@
-"""The core's equations for one `Tank`, and for the vessels of a network."""
+"""The core's equations for the vessels of a network."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from pbmcore.balance import Balance
-from pbmcore.network import ONE, OUTSIDE, OVERFLOW, REMOVED, Network
-from pbmcore.system import System
+from pbmcore.network import REMOVED, Network
 
 from .._checks import Array
 from .._data.signal import Signal
-from .._integrate.case import Equations
+from .._integrate.case import Equations, StateLayout
 from .._model.rate_tables import RateTables
-from .clarifier import material
 from .flowsheet import Flowsheet
 from .operation import Operation
 
 
-class _Laws:
+class LawsAtWork:
     """The model's laws at work in groups of compartments, each group at its own shear.
 
     Its inputs are those shears, and then the parameters that change with time.
@@ -53,91 +51,62 @@ class _Laws:
         return True
 
 
-class TankEquations(Equations):
-    """dN/dt = laws(N) + dilution (feed − N) − removal N, with the inputs of the laws alone.
-
-    The state and the feed are in the form of `Scheme.points`. Two running totals follow the
-    classes: the volume fractions discharged and removed.
-    """
-
-    def __init__(self, tables: RateTables) -> None:
-        balance = tables.balance(points=True)
-        self._laws = _Laws(tables, [[balance]])
-        # The tank has unit volume, so its one flow is its dilution.
-        self._network = Network(
-            [balance],
-            np.ones(1),
-            tables.grid.volumes,
-            pipes=[(0, OVERFLOW, OUTSIDE), (OUTSIDE, OVERFLOW, 0)],
-            inputs=1,
-            flows=[(0, 0, 1.0), (1, 0, 1.0)],
-            feeds=[(1, ONE, ONE)],
-            tallies=[0, REMOVED],
-        )
-        super().__init__(self._network, tables.grid.volumes, 2)
-
-    def set_flows(self, dilution: float, feed: Array, removal: float | Array) -> None:
-        """Set the flow over the volume, what it brings, and the `removal`."""
-        network = self._network
-        network.set_input(0, dilution)
-        network.set_feed(0, feed)
-        network.set_removal(0, removal)
-
-    def set_inputs(self, values: Sequence[float]) -> None:
-        self._laws.set_inputs(values)
-
-    def follow(self, signals: Sequence[Signal], begin: float, end: float) -> bool:
-        return self._laws.follow(signals, begin, end)
-
-
 class NetworkEquations(Equations):
     """The vessels of `network`, with the inputs in `Operation.signals`.
 
-    If they are `tallied`, running totals follow the compartments in the state: the volume of flocs
-    through each pipe and then that removed, over the network's volume.
+    If `layout` has running totals, they are the volume of flocs through each pipe and then that
+    removed, over the network's volume. With `points`, the state is of `Scheme.points`.
     """
 
-    def __init__(self, network: Flowsheet, operation: Operation, tallied: bool) -> None:
-        tables, piping, points = operation.tables, network._piping, network._sorts_by_size
-        self._to_core = network._to_core
-        groups = [[tables.balance(points)] for _ in network.volumes]
-        vessels: list[System] = [group[0] for group in groups]
-        for clarifier in network.clarifiers.values():
-            balances = None
-            if clarifier.shear is not None:
-                groups.append(balances := [tables.balance(points) for _ in range(clarifier.layers)])
-            vessels.append(clarifier._equations(tables.grid, material(network.model), balances))
-        self._laws, self._piping = _Laws(tables, groups), piping
+    def __init__(
+        self, network: Flowsheet, operation: Operation, layout: StateLayout, points: bool
+    ) -> None:
+        tables, piping, units = operation.tables, network._piping, network._units.values()
+        self._points = points
+        balances = [
+            None
+            if unit.shear is None
+            else [tables.balance(points) for _ in range(unit.compartments)]
+            for unit in units
+        ]
+        self._laws, self._piping = LawsAtWork(tables, [own for own in balances if own]), piping
 
         self._inputs, terms = len(operation.flows), []
         for pipe, feed in operation.feeds.items():
             scale, self._inputs = self._inputs, self._inputs + len(feed.signals)
             terms += [(pipe, scale, weight) for weight in range(scale + 1, self._inputs)]
-        tallies = [*range(len(piping.pipes)), REMOVED] if tallied else []
         self._network = Network(
-            vessels,
-            np.array([*network.volumes.values(), *(c.volume for c in network.clarifiers.values())]),
+            [unit.equations(own) for unit, own in zip(units, balances, strict=True)],
+            np.array([unit.volume for unit in units]),
             tables.grid.volumes,
             pipes=piping.pipes,
             inputs=self._inputs,
             flows=piping.terms,
             feeds=terms,
-            tallies=tallies,
+            tallies=[*range(len(piping.pipes)), REMOVED] if layout.tallies else [],
+            is_signed=tables.scheme.is_signed,
         )
-        for tank, rates in enumerate(network.removal.values()):
-            self._network.set_removal(tank, rates)
-        super().__init__(self._network, tables.grid.volumes, len(tallies))
+        super().__init__(self._network, tables.grid.volumes, layout)
+        self._operation = operation
         self.operate(operation)
 
     def operate(self, operation: Operation) -> None:
         """Take up another `operation`, whose feeds have as many states as before."""
+        for tank in {*self._operation.removal, *operation.removal}:
+            self._network.set_removal(tank, operation.removal.get(tank, 0.0))
         self._operation, self._functions, term = operation, [], 0
         for feed in operation.feeds.values():
             if feed.indicator is not None:
                 self._functions.append((term, feed))
             for state in feed.states:
-                self._network.set_feed(term, self._to_core(state))
+                self._set_feed(term, state)
                 term += 1
+
+    def _set_feed(self, term: int, state: Array) -> None:
+        tables = self._operation.tables
+        self._network.set_feed(
+            term, tables.scheme.points(tables.grid, state) if self._points else state
+        )
 
     def set_inputs(self, values: Sequence[float]) -> None:
         self._laws.set_inputs(values)
@@ -147,7 +116,7 @@ class NetworkEquations(Equations):
         for index, level in enumerate(levels):
             self._network.set_input(index, level)
         for term, feed in self._functions:
-            self._network.set_feed(term, self._to_core(feed.given_at(values[-1])))
+            self._set_feed(term, feed.given_at(values[-1]))
 
     def follow(self, signals: Sequence[Signal], begin: float, end: float) -> bool:
         own = signals[self._laws.inputs :]

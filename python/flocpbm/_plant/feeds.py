@@ -1,6 +1,7 @@
 """What an inlet carries: sizes that may change with time, scaled to a TSS that may too."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,35 +11,73 @@ from .._data.schedule import Schedule
 from .._data.signal import Signal, as_signal, is_schedule
 from .._errors import warn
 from .._model.rate_tables import RateTables
-from . import inputs
+from .._model.starts import Placed, Reached, kept, place
 
 #: A thicker feed, in kg/m³, was probably meant in mg/L.
 _THICK = 50.0
 _ONE = as_signal("the feed's weight", 1.0, "")
 
 
-def checked_sizes(name: str, value: Any, tables: RateTables) -> Any:
-    """A feed as it is kept: a distribution, a `Schedule` of them, or a function that gives one."""
-    if "time" in getattr(value, "dims", ()) and value.ndim == 2:
-        rows = checks.by_class(name, value.transpose("time", ...), tables.grid, "1/m**3")
-        value = Schedule(value["time"], rows, "ramps")
-    if not is_schedule(value):
-        return value if callable(value) else checks.frozen(tables.checked_state(name, value)[0])
-    if value.values.ndim != 2:
-        raise ValueError(
-            f"a Schedule for {name} needs a distribution for each time; for a concentration that "
-            "changes, use feed_tss"
-        )
-    for time, row in zip(value.times.tolist(), value.values, strict=True):
-        tables.checked_state(f"{name} at {time:g} s", row)
-    return value
+class Timed(NamedTuple):
+    """A feed with `rows` of flocs for each of some `times`, joined as in a `Schedule`."""
+
+    times: Any
+    rows: list[Any]
+    kind: str
+
+
+#: A feed's sizes, checked. A function of time gives what `place` takes.
+Sizes: TypeAlias = Placed | Timed | Callable[[float], Any]
+
+
+def checked_sizes(name: str, value: Any, tables: RateTables) -> Sizes:
+    """A user's feed, or the `Sizes` of another network."""
+    if "time" in getattr(value, "dims", ()) and getattr(value, "ndim", 0) == 2:
+        value = Timed(value["time"], list(value.transpose("time", ...)), "ramps")
+    elif is_schedule(value):
+        if value.values.ndim != 2:
+            raise ValueError(
+                f"a Schedule for {name} needs a distribution for each time; for a concentration "
+                "that changes, use feed_tss"
+            )
+        value = Timed(value.times, list(value.values), value.kind)
+    if not isinstance(value, Timed):
+        return value if callable(value) else kept(name, value, tables)
+    times = Schedule(value.times, np.zeros(len(value.rows)), value.kind).times
+    each = zip(times.tolist(), value.rows, strict=True)
+    return Timed(times, [kept(f"{name} at {t:g} s", row, tables) for t, row in each], value.kind)
+
+
+def shown(sizes: Sizes) -> Any:
+    """`sizes` as `TankNetwork.feed` has them: flocs per m³, a `Schedule` of those or a function."""
+    if isinstance(sizes, Timed):
+        return Schedule(sizes.times, [row.number for row in sizes.rows], sizes.kind)
+    return checks.frozen(sizes.number) if isinstance(sizes, Placed) else sizes
+
+
+def rows_of(sizes: Sizes) -> list[Placed]:
+    """The distributions in `sizes`; none for a function."""
+    return sizes.rows if isinstance(sizes, Timed) else [sizes] if isinstance(sizes, Placed) else []
+
+
+def with_rows(sizes: Any, rows: list[Any]) -> Any:
+    """`sizes`, with `rows` in place of its `rows_of`."""
+    return sizes._replace(rows=rows) if isinstance(sizes, Timed) else rows[0] if rows else sizes
+
+
+def refined(sizes: Sizes, coarse: RateTables, fine: RateTables) -> Sizes:
+    """`sizes` on a finer grid."""
+    if callable(sizes):
+        return lambda time: place("feed", sizes(time), coarse).refined(fine)
+    finer: Sizes = with_rows(sizes, [row.refined(fine) for row in rows_of(sizes)])
+    return finer
 
 
 def checked_tss(name: str, value: Any, tables: RateTables) -> Any:
     """A feed's concentration in kg/m³ as it is kept, or None."""
     if value is None:
         return None
-    signal, flocs = inputs.signal(name, value, "kg/m**3"), tables.variables.material(name)
+    signal, flocs = as_signal(name, value, "kg/m**3"), tables.variables.material(name)
     most = float(signal.levels(-np.inf, np.inf).max()) if signal.is_known else 0.0
     if most > flocs._content:
         raise ValueError(
@@ -56,21 +95,21 @@ class Feed:
     Sizes that a function gives have one weight, and `given_at` is their state.
     """
 
-    def __init__(self, name: str, sizes: Any, tss: Any, tables: RateTables) -> None:
+    def __init__(self, name: str, sizes: Sizes, tss: Any, tables: RateTables) -> None:
         self._name, self._sizes, self._tables = name, sizes, tables
         self._is_scaled = tss is not None
         self.scale = _ONE if tss is None else as_signal(f"the TSS of {name}", tss, "kg/m**3")
         self.weights: list[Signal] = [_ONE]
         #: If a function gives the sizes, a number that changes whenever they do.
         self.indicator: Signal | None = None
-        if is_schedule(sizes):
-            self.states = np.array([self._state(name, row) for row in sizes.values])
+        if isinstance(sizes, Placed):
+            self.states = self._state(name, sizes)[None]
+        elif isinstance(sizes, Timed):
+            self.states = np.array([self._state(name, row) for row in sizes.rows])
             self.weights = [as_signal(name, _hat(sizes, k), "") for k in range(sizes.times.size)]
-        elif callable(sizes):
+        else:
             self.states = np.zeros((1, len(tables.grid)))
             self.indicator = as_signal(name, self._fourth_moment, "")
-        else:
-            self.states = self._state(name, sizes)[None]
 
     @property
     def signals(self) -> list[Signal]:
@@ -80,36 +119,36 @@ class Feed:
     @property
     def is_constant(self) -> bool:
         """Whether nothing in it changes with time."""
-        return self.scale.is_constant and not callable(self._sizes)
+        return self.scale.is_constant and isinstance(self._sizes, Placed)
 
-    def _state(self, name: str, number: Array) -> Array:
-        state = self._tables.state(number)
+    def _state(self, name: str, sizes: Placed) -> Array:
         if not self._is_scaled:
-            return state
-        if not number.any():
+            return sizes.state
+        if not sizes.total:
             raise ValueError(f"{name} is empty, so it has no sizes to scale to feed_tss")
-        return np.asarray(state / self._tables.measures(state, ["tss"])["tss"])
+        return np.asarray(sizes.state / self._tables.variables.solids(sizes.state))
 
-    def _number(self, time: float) -> tuple[str, Array]:
+    def _called(self, time: float) -> tuple[str, Placed]:
         name = f"{self._name} at {time:g} s"
-        return name, self._tables.checked_state(name, self._sizes(time))[0]
+        assert callable(self._sizes)
+        return name, place(name, self._sizes(time), self._tables)
 
     def _fourth_moment(self, time: float) -> float:
         grid = self._tables.grid
-        return float(self._number(time)[1] @ (grid.volumes * grid.diameters))
+        return float(self._called(time)[1].number @ (grid.volumes * grid.diameters))
 
     def given_at(self, time: float) -> Array:
         """The state that the user's function gives, before `scale`."""
-        return self._state(*self._number(time))
+        return self._state(*self._called(time))
 
     def sample(self, times: Array) -> Array:
         """The feed's state at each of `times`."""
-        if is_schedule(self._sizes):
-            states = self._sizes._interpolated(self.states, times)
+        states, sizes = self.states, self._sizes
+        if isinstance(sizes, Timed):
+            clock = Schedule(sizes.times, np.zeros(sizes.times.size), sizes.kind)
+            states = clock._interpolated(states, times)
         elif self.indicator is not None:
             states = np.array([self.given_at(time) for time in times.tolist()])
-        else:
-            states = self.states
         return np.asarray(self.scale.sample(times)[:, None] * states)
 
     def most(self, begin: float, end: float) -> float:
@@ -123,13 +162,15 @@ class Feed:
 
     def at(self, time: float) -> "Feed":
         """The feed held as it is at `time`."""
-        number = self._tables.number(self.sample(np.array([time]))[0])
-        return self if self.is_constant else Feed(self._name, number, None, self._tables)
+        if self.is_constant:
+            return self
+        state = Reached(self.sample(np.array([time]))[0])
+        return Feed(self._name, place(self._name, state, self._tables), None, self._tables)
 
 
-def _hat(schedule: Schedule, k: int) -> Schedule:
-    """The weight of a schedule's row `k` through time."""
-    rows = np.arange(max(k - 1, 0), min(k + 2, schedule.times.size))
-    if schedule.times[rows[0]] > schedule.times[0]:
+def _hat(sizes: Timed, k: int) -> Schedule:
+    """The weight of row `k` through time."""
+    rows = np.arange(max(k - 1, 0), min(k + 2, sizes.times.size))
+    if sizes.times[rows[0]] > sizes.times[0]:
         rows = np.append(0, rows)
-    return Schedule(schedule.times[rows], (rows == k).astype(float), schedule.kind)
+    return Schedule(sizes.times[rows], (rows == k).astype(float), sizes.kind)

@@ -12,20 +12,23 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import logs
 from .._data.signal import as_signal
-from .._model.model import Model
-from . import feeds, inputs, piping
-from .clarifier import Clarifier, material
+from .._model.kinetics import Kinetics, checked_model
+from . import feeds, piping
+from .clarifier import Clarifier
 from .layout import Layout
-from .operation import Operation
+from .operation import Operation, checked_removal
 from .piping import INLET, Piping
+from .units import UNITS, Unit
+from .units.tank import Stirred, TankUnit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flowsheet:
-    """The arguments of `TankNetwork`, which adds the methods that solve."""
+    """The arguments of `TankNetwork`, which adds the methods that users call."""
 
-    model: Model
+    model: Kinetics
     volumes: Mapping[str, float]
     shear: Any
     flows: Mapping[tuple[str, str], Any]
@@ -33,14 +36,31 @@ class Flowsheet:
     removal: Any = None
     clarifiers: Mapping[str, Clarifier] = field(default_factory=dict)
     feed_tss: Any = None
+    units: Mapping[str, Any] = field(default_factory=dict)
+
+    #: Every vessel by name, with the tanks first; and the sizes of each feed.
+    _units: dict[str, Unit] = field(init=False)
+    _sizes: dict[str, feeds.Sizes] = field(init=False)
+    _piping: Piping = field(init=False)
+    _layout: Layout = field(init=False)
+    _operation: Operation = field(init=False)
 
     def __post_init__(self) -> None:
-        model = inputs.model(self.model)
-        clarifiers, tables = _checked_clarifiers(self.clarifiers, model), model._tables
-        volumes = piping.checked_volumes(self.volumes, may_be_empty=bool(clarifiers))
-        pipes = Piping(self.flows, list(volumes), list(clarifiers))
-        layout = Layout(volumes, clarifiers, pipes, len(model.grid))
-        _check_flows(pipes, bool(clarifiers))
+        tables = checked_model(self.model)._tables
+        listed = _by_name("units", self.units, *(kind.described_by for kind in UNITS))
+        designs = listed | _by_name("clarifiers", self.clarifiers, Clarifier)
+        volumes = piping.checked_volumes(self.volumes, may_be_empty=bool(designs))
+        shears = piping.by_tank("shear", self.shear, volumes, lambda n, g: as_signal(n, g).source)
+        units: list[Unit] = [TankUnit(n, Stirred(volumes[n], shears[n]), tables) for n in volumes]
+        units += [
+            kind(piping.check_name(kind.kind, name), design, tables)
+            for kind in UNITS
+            for name, design in designs.items()
+            if isinstance(design, kind.described_by)
+        ]
+        pipes = Piping(self.flows, units)
+        layout = Layout(units, pipes, len(tables.grid))
+        _check_flows(pipes, any(unit.sorts_by_size for unit in units))
         fed = [target for origin, target in pipes.ends if origin == INLET]
         if (self.feed is None) == bool(fed):
             raise ValueError(
@@ -51,115 +71,76 @@ class Flowsheet:
         if not fed and not (self.feed_tss is None or isinstance(self.feed_tss, Mapping)):
             raise ValueError(f"feed_tss needs a flow from {INLET!r} to carry it")
 
-        def shear(name: str, value: Any) -> Any:
-            return inputs.signal(name, value, "1/s").source
+        def by_vessel(name: str, vessels: Any, check: Any, optional: bool = False) -> Any:
+            check = functools.partial(check, tables=tables)
+            return piping.by_tank(name, getattr(self, name), vessels, check, optional)
 
-        def removal(name: str, value: Any) -> Array:
-            return checks.frozen(np.zeros(len(model.grid)) + inputs.removal(name, value, model))
-
-        sizes = functools.partial(feeds.checked_sizes, tables=tables)
-        tss = functools.partial(feeds.checked_tss, tables=tables)
-        solids = piping.by_tank("feed_tss", self.feed_tss, fed, tss, optional=True)
+        solids = by_vessel("feed_tss", fed, feeds.checked_tss, optional=True)
+        sizes = by_vessel("feed", fed, feeds.checked_sizes)
+        removal = by_vessel("removal", volumes, checked_removal, optional=True)
         checked: dict[str, Any] = {
             "volumes": volumes,
-            "clarifiers": clarifiers,
+            "units": {name: designs[name] for name in listed},
+            "clarifiers": {n: own for n, own in designs.items() if isinstance(own, Clarifier)},
             "flows": {
                 ends: pipes.given[k].source if k in pipes.given else pipes.derived[k]
                 for k, ends in enumerate(pipes.ends)
             },
-            "shear": piping.by_tank("shear", self.shear, volumes, shear),
-            "feed": piping.by_tank("feed", self.feed, fed, sizes) or None,
+            "shear": shears,
+            "feed": {name: feeds.shown(own) for name, own in sizes.items()} or None,
             "feed_tss": {name: value for name, value in solids.items() if value is not None},
-            "removal": piping.by_tank("removal", self.removal, volumes, removal, optional=True),
+            "removal": {
+                name: checks.frozen(np.zeros(len(tables.grid)) + rates)
+                for name, rates in removal.items()
+            },
         }
         vars(self).update({name: piping.read_only(value) for name, value in checked.items()})
-        inputs.warn_of_clocks(self._inputs)
-        vars(self).update(_parts=(pipes, layout))
-        self._operation  # noqa: B018  # It checks that each feed can be scaled.
-
-    @property
-    def _inputs(self) -> list[Any]:
-        return [*self.flows.values(), *self.feed_tss.values(), *self.shear.values()]
-
-    @property
-    def _piping(self) -> Piping:
-        pipes: Piping = vars(self)["_parts"][0]
-        return pipes
-
-    @property
-    def _layout(self) -> Layout:
-        layout: Layout = vars(self)["_parts"][1]
-        return layout
-
-    @functools.cached_property
-    def _operation(self) -> Operation:
-        tables, targets = self.model._tables, [target for _, target in self.flows]
-        shears = {**self.shear, **{name: c.shear for name, c in self.clarifiers.items()}}
-        return Operation(
+        operation = Operation(
             tables,
-            [as_signal(f"the shear of {name!r}", shears[name]) for name in self._layout.sheared],
-            list(self._piping.given.values()),
+            [as_signal(f"the shear of {u.name!r}", u.shear) for u in units if u.shear is not None],
+            list(pipes.given.values()),
             {
-                pipe: feeds.Feed(
-                    f"the feed of {name!r}", self.feed[name], self.feed_tss.get(name), tables
-                )
-                for pipe in self._layout.inlets
-                for name in [targets[pipe]]
+                pipe: feeds.Feed(f"the feed of {name!r}", sizes[name], solids[name], tables)
+                for pipe, name in zip(layout.inlets, fed, strict=True)
             },
+            {k: rates for k, rates in enumerate(self.removal.values()) if rates.any()},
         )
+        logs.warn_of_clocks(signal.source for signal in operation.varying)
+        vars(self).update(_units={unit.name: unit for unit in units}, _sizes=sizes)
+        vars(self).update(_piping=pipes, _layout=layout, _operation=operation)
 
-    @functools.cached_property
-    def _removes(self) -> bool:
-        return any(rates.any() for rates in self.removal.values())
+    def _arguments(self) -> dict[str, Any]:
+        """Those that make it again, in new dicts. Each unit is under one of them alone."""
+        names = ("volumes", "shear", "flows", "removal", "feed_tss", "units")
+        return {
+            "model": self.model,
+            **{name: dict(getattr(self, name)) for name in names},
+            "feed": dict(self._sizes) or None,
+            "clarifiers": {n: own for n, own in self.clarifiers.items() if n not in self.units},
+        }
 
     @property
     def _sorts_by_size(self) -> bool:
-        """Whether some flocs may leave sooner than others, so that the core needs point values."""
-        return bool(self.clarifiers) or self._removes
+        """Whether some vessel passes flocs on by their size."""
+        return self._layout.mixed.size < self._layout.volumes.size
 
-    def _to_core(self, states: Array) -> Array:
-        scheme = self.model._tables.scheme
-        return scheme.points(self.model.grid, states) if self._sorts_by_size else states
-
-    def _from_core(self, states: Array) -> Array:
-        scheme = self.model._tables.scheme
-        return scheme.from_points(self.model.grid, states) if self._sorts_by_size else states
-
-    @functools.cached_property
-    def _content(self) -> float:
-        return self.model._tables.variables.material("tss")._content
-
-    @functools.cached_property
-    def _masses(self) -> Array:
-        return self.model.grid.volumes * self._content
-
-    @functools.cached_property
-    def _velocities(self) -> Array:
-        return material(self.model).settling_velocity(self.model.grid)
-
-    @functools.cached_property
-    def _columns(self) -> list[Any]:
-        """The clarifiers in the core, for finding blankets alone."""
-        return [
-            c._equations(self.model.grid, material(self.model)) for c in self.clarifiers.values()
-        ]
+    def _held(self, contents: Array) -> Any:
+        """The m³ of flocs in `contents`, whose last axes are (compartment, class)."""
+        return contents @ self.model.grid.volumes @ self._layout.volumes
 
 
-def _checked_clarifiers(clarifiers: Any, model: Model) -> dict[str, Clarifier]:
-    clarifiers = {} if clarifiers is None else clarifiers
-    if not isinstance(clarifiers, Mapping) or not all(
-        isinstance(clarifier, Clarifier) for clarifier in clarifiers.values()
-    ):
-        raise ValueError(f"clarifiers must be a dict from name to Clarifier, not {clarifiers!r}")
-    if clarifiers:
-        material(model)
-    return {piping.check_name("clarifier", name): own for name, own in clarifiers.items()}
+def _by_name(name: str, given: Any, *kinds: type) -> dict[str, Any]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(isinstance(own, kinds) for own in given.values()):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise ValueError(f"{name} must be a dict from name to {wanted}, not {given!r}")
+    return dict(given)
 
 
-def _check_flows(pipes: Piping, has_clarifiers: bool) -> None:
+def _check_flows(pipes: Piping, may_stand_still: bool) -> None:
     given = list(pipes.given.values())
     pipes.check_over(given, -math.inf, math.inf)
     carrying = np.ones(len(pipes.pipes), dtype=bool)
-    if not has_clarifiers and all(flow.is_constant for flow in given):
+    if not may_stand_still and all(flow.is_constant for flow in given):
         carrying = pipes.sample(given, np.zeros(1))[:, 0] > 0
     pipes.check_joined(carrying)

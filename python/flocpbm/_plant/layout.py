@@ -1,17 +1,13 @@
-"""Where each vessel and pipe of a network is in its state.
+"""Where each vessel and pipe of a network is in its state. The tanks come first."""
 
-A *compartment* is a tank or a layer of a clarifier. The tanks come first, and then each clarifier's
-layers from the top down.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
-from pbmcore.network import OUTSIDE, UNDERFLOW
+from pbmcore.network import OUTSIDE
 
-from .clarifier import Clarifier
 from .piping import Piping
+from .units import Unit
 
 #: Memory grows as the compartments times the square of the classes: about 2 GB at this limit.
 MAX_ENTRIES = 2**25
@@ -19,16 +15,10 @@ MAX_UNKNOWNS = 1_000_000
 
 
 class Layout:
-    """The compartments of these tanks and clarifiers, for so many `classes`."""
+    """The compartments of these `units`, for so many `classes`."""
 
-    def __init__(
-        self,
-        tanks: Mapping[str, float],
-        clarifiers: Mapping[str, Clarifier],
-        piping: Piping,
-        classes: int,
-    ) -> None:
-        counts = [1] * len(tanks) + [clarifier.layers for clarifier in clarifiers.values()]
+    def __init__(self, units: Sequence[Unit], piping: Piping, classes: int) -> None:
+        counts = [unit.compartments for unit in units]
         most = min(MAX_UNKNOWNS // classes, MAX_ENTRIES // classes**2)
         if sum(counts) > most:
             raise ValueError(
@@ -37,13 +27,15 @@ class Layout:
             )
         firsts = np.cumsum([0, *counts]).tolist()
         #: Each vessel's compartments, by name.
-        self.rows = {name: slice(*firsts[k : k + 2]) for k, name in enumerate(piping.vessels)}
-        whole = np.array([*tanks.values(), *(c.volume for c in clarifiers.values())])
+        self.rows = {unit.name: slice(*firsts[k : k + 2]) for k, unit in enumerate(units)}
+        whole = np.array([unit.volume for unit in units])
         #: In m³, of the network and of each compartment.
         self.volume, self.volumes = float(whole.sum()), np.repeat(whole / counts, counts)
-        self.places = [f" in {label}" for label in np.repeat(piping.labels, counts).tolist()]
+        self.places = [f" in {unit.label}" for unit in units for _ in range(unit.compartments)]
         #: The vessels in which flocs join and break.
-        self.sheared = [*tanks, *(name for name, c in clarifiers.items() if c.shear is not None)]
+        self.sheared = [unit.name for unit in units if unit.shear is not None]
+        #: The compartments that no unit sorts by size.
+        self.mixed = np.flatnonzero(np.repeat([not unit.sorts_by_size for unit in units], counts))
 
         pipes = list(enumerate(piping.pipes))
         self.inlets = [k for k, (origin, _, _) in pipes if origin == OUTSIDE]
@@ -52,7 +44,9 @@ class Layout:
         self.volume_entered = {k: whole.item(piping.pipes[k][2]) for k in self.inlets}
         #: By pipe other than an inlet, the compartment whose flocs it carries.
         self.sources = {
-            k: firsts[origin + 1] - 1 if port == UNDERFLOW else firsts[origin]
-            for k, (origin, port, _) in pipes
+            k: firsts[origin] + port.compartment % counts[origin]
+            for k, (origin, number, _) in pipes
             if origin != OUTSIDE
+            for port in units[origin].ports.values()
+            if port.number == number
         }

@@ -1,106 +1,109 @@
-"""A network's JSON form. Version 2 adds clarifiers and inputs that change with time."""
+"""A network's JSON form, which is written in the oldest version that holds it.
 
-import dataclasses
+Version 2 adds clarifiers and inputs that change with time. Version 3 adds logs, other units, and
+`feed_sources`: what each distribution of a feed was made from, where that is more than an array.
+"""
+
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .. import _checks as checks
 from .._data.schedule import Schedule
-from .._data.signal import as_signal, describe_function, from_description, is_schedule
-from .._model.model import Model
-from . import piping
-from .clarifier import SETTLING_LAWS, Clarifier
+from .._laws.tables import Reader, describe
+from .._model.starts import read_source
+from . import feeds, piping
 from .flowsheet import Flowsheet
+from .parameters import TABLES
+from .units import UNITS
 
-NETWORK_FORMAT = 2
+NETWORK_FORMAT = 3
 _KEYS = ("format_version", "model", "volumes", "shear", "flows", "feed", "removal")
-_ADDED = ("clarifiers", "feed_tss")
 
 
-def describe(value: Any, unit: str = "") -> Any:
-    """Any input of a network as dicts, lists and numbers. A function gives its name only."""
-    if is_schedule(value) and value.values.ndim == 2:
-        return {"times": value.times.tolist(), "values": value.values.tolist(), "kind": value.kind}
-    if is_schedule(value):
-        return as_signal("the schedule", value, unit).describe()
-    if callable(value):
-        return describe_function(value)
-    if dataclasses.is_dataclass(value):
+def network_table(network: Flowsheet) -> dict[str, Any]:
+    """What `TankNetwork.to_json` writes."""
+
+    def each(name: str) -> dict[str, Any]:
         return {
-            item.name: describe(child, item.metadata.get("unit", ""))
-            for item in dataclasses.fields(value)
-            if (child := getattr(value, item.name)) is not None
+            key: own.tolist() if hasattr(own, "tolist") else describe(own, TABLES[name])
+            for key, own in getattr(network, name).items()
         }
-    return value.tolist() if isinstance(value, np.ndarray) else value
 
-
-def _each(table: Mapping[str, Any], unit: str = "") -> dict[str, Any]:
-    return {name: describe(value, unit) for name, value in table.items()}
-
-
-def to_json(network: Flowsheet) -> str:
-    """The text, in the oldest version that can hold `network`."""
     table = {
         "format_version": 1,
-        "model": json.loads(network.model.to_json()),
+        "model": json.loads(network.model._json),
         "volumes": dict(network.volumes),
-        "shear": _each(network.shear, "1/s"),
+        "shear": each("shear"),
         "flows": [[*ends, describe(flow, "m**3/s")] for ends, flow in network.flows.items()],
-        "feed": network.feed and _each(network.feed),
+        "feed": network.feed and each("feed"),
         "removal": {name: k.tolist() for name, k in network.removal.items() if k.any()},
     }
-    rests = any(map(piping.is_derived, network.flows.values()))
-    if network.clarifiers or network.feed_tss or rests or not network._operation.has_steady_flows:
-        table["format_version"] = NETWORK_FORMAT
-        table["clarifiers"] = _each(network.clarifiers)
-        table["feed_tss"] = _each(network.feed_tss, "kg/m**3")
-    return json.dumps(table)
+    units: dict[str, dict[str, Any]] = {"clarifiers": {}}
+    for name, unit in network._units.items():
+        if name not in network.volumes:
+            units.setdefault(unit.table, {})[name] = describe(unit.design)
+    sources = {
+        name: described
+        for name, sizes in network._sizes.items()
+        if any(described := [row.describe() for row in feeds.rows_of(sizes)])
+    }
+    operation, rests = network._operation, any(map(piping.is_derived, network.flows.values()))
+    if sources or len(units) > 1 or any(own.latest < math.inf for own in operation.varying):
+        table |= {"format_version": 3, "feed_sources": sources}
+    elif network.clarifiers or network.feed_tss or rests or not operation.has_steady_flows:
+        table["format_version"] = 2
+    return table if table["format_version"] == 1 else table | units | {"feed_tss": each("feed_tss")}
 
 
-def _feed(name: str, value: Any) -> Any:
+def _feed(value: Any, sources: Any, key: str, reader: Reader) -> Any:
     if not isinstance(value, Mapping):
-        return value
-    return Schedule(**value) if "values" in value else from_description(name, value)
+        return read_source(sources[0] if sources else None, value)
+    if "function" in value:
+        return reader.function(value, key)
+    schedule = Schedule(**value)
+    if not sources:
+        return schedule
+    rows = [read_source(*pair) for pair in zip(sources, schedule.values, strict=True)]
+    return feeds.Timed(schedule.times, rows, schedule.kind)
 
 
-def _clarifier(name: str, table: dict[str, Any]) -> Clarifier:
-    laws = {key: kind(**table[key]) for key, kind in SETTLING_LAWS.items() if key in table}
-    if "shear" in table:
-        laws["shear"] = from_description(f"the shear of {name!r}", table["shear"]).source
-    return Clarifier(**(table | laws))
+def network_arguments(table: Any, reader: Reader) -> dict[str, Any]:
+    """The arguments of the network that `network_table` gave as `table`, but for its model."""
 
+    def signals(name: str) -> dict[str, Any]:
+        entries = table.get(name, {}).items()
+        return {key: reader.signal(own, TABLES[name], f"{name}.{key}") for key, own in entries}
 
-def from_json(text: str, model: Model | None = None) -> dict[str, Any]:
-    """The arguments of the network that `to_json` wrote, with its own model or with `model`."""
-
-    def signals(what: str, table: dict[str, Any], unit: str) -> dict[str, Any]:
-        return {k: from_description(f"{what} of {k!r}", v, unit).source for k, v in table.items()}
-
-    def flow(ends: piping.Ends, value: Any) -> Any:
-        if piping.is_derived(value):
-            return value
-        return from_description(piping.flow_name(ends), value, "m**3/s").source
+    def flow(origin: str, target: str, value: Any) -> Any:
+        key = f"flows.{origin}.{target}"
+        return value if piping.is_derived(value) else reader.signal(value, "m**3/s", key)
 
     try:
-        table = json.loads(text)
         checks.check_version("the network", table["format_version"], NETWORK_FORMAT)
-        keys = _KEYS + _ADDED * (table["format_version"] > 1)
-        checks.check_keys(table, "the network", keys, keys)
+        keys = _KEYS if table["format_version"] == 1 else (*_KEYS, "clarifiers", "feed_tss")
+        later = ("feed_sources", *(kind.table for kind in UNITS))
+        allowed = (*keys, *later) if table["format_version"] > 2 else keys
+        checks.check_keys(table, "the network", allowed, keys)
         if any(len(entry) != 3 for entry in table["flows"]):
             raise ValueError("each of the network's flows must be [origin, target, flow]")
-        feeds, clarifiers = table["feed"] or {}, table.get("clarifiers", {})
-        arguments = {
-            "volumes": table["volumes"],
-            "shear": signals("the shear", table["shear"], "1/s"),
-            "flows": {(a, b): flow((a, b), value) for a, b, value in table["flows"]},
-            "feed": {k: _feed(f"the feed of {k!r}", v) for k, v in feeds.items()} or None,
-            "removal": table["removal"],
-            "clarifiers": {name: _clarifier(name, own) for name, own in clarifiers.items()},
-            "feed_tss": signals("the feed_tss", table.get("feed_tss", {}), "kg/m**3"),
+        sources, fed = table.get("feed_sources", {}), table["feed"] or {}
+        units = {
+            name: reader.build(kind.described_by, own, f"{kind.table}.{name}")
+            for kind in UNITS
+            for name, own in table.get(kind.table, {}).items()
         }
-    except (json.JSONDecodeError, RecursionError, TypeError, KeyError, AttributeError) as error:
+        return {
+            "volumes": table["volumes"],
+            "shear": signals("shear"),
+            "flows": {(a, b): flow(a, b, value) for a, b, value in table["flows"]},
+            "feed": {k: _feed(v, sources.get(k), f"feed.{k}", reader) for k, v in fed.items()}
+            or None,
+            "removal": table["removal"],
+            "feed_tss": signals("feed_tss"),
+            "clarifiers": {name: units.pop(name) for name in table.get("clarifiers", {})},
+            "units": units,
+        }
+    except (RecursionError, TypeError, LookupError, AttributeError) as error:
         raise ValueError(f"the text is not a network from to_json: {error!r}") from None
-    return {"model": model or Model.from_json(json.dumps(table["model"])), **arguments}

@@ -1,14 +1,28 @@
 """How a network is operated: all of its inputs that may change with time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+from .. import _checks as checks
+from .._checks import Array
 from .._data.signal import CLOCK, Signal, as_signal
 from .._model.rate_tables import RateTables
 from .feeds import Feed
 
 
+def checked_removal(name: str, rates: Any, tables: RateTables) -> float | Array:
+    """First-order loss rates, as one number or one for each class. None is no loss."""
+    if rates is None:
+        return 0.0
+    values = checks.by_class(name, rates, tables.grid, "1/s")
+    if values.ndim == 0:
+        return checks.number(name, values, least=0)
+    return checks.non_negative(name, values, len(tables.grid))
+
+
 class Operation:
-    """The `shears` of the vessels that have one, the given `flows`, and the `feeds` by pipe.
+    """The `shears` of the vessels that have one, the given `flows`, the `feeds` by pipe, and the
+    `removal` of each tank that has any, by its number.
 
     `signals` holds, in order: the shears, the laws' parameters that change with time, the flows,
     and each feed's signals. If a flow or a feed's sizes are a function, the indicators of such
@@ -21,8 +35,10 @@ class Operation:
         shears: Sequence[Signal],
         flows: Sequence[Signal],
         feeds: Mapping[int, Feed],
+        removal: Mapping[int, float | Array],
     ) -> None:
         self.tables, self.shears, self.flows, self.feeds = tables, shears, flows, feeds
+        self.removal = removal
         self.has_flow_function = not all(flow.is_known for flow in flows)
         self.signals = [*shears, *tables.signals.values(), *flows]
         self.signals += [signal for feed in feeds.values() for signal in feed.signals]
@@ -59,4 +75,5 @@ class Operation:
             held(self.shears),
             held(self.flows),
             {pipe: feed.at(time) for pipe, feed in self.feeds.items()},
+            self.removal,
         )

@@ -1,104 +1,97 @@
 """Addressing the parameters of a network, and of its model, by dotted path."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks as checks
-from .._data.signal import is_schedule
 from .._errors import located
 from .._laws import paths
-from ..settling import Vesilind
+from .._laws.paths import Parameter
+from .._model.starts import Placed, place
 from . import piping
 from .flowsheet import Flowsheet
+from .units.tank import TankUnit
+
+F = TypeVar("F", bound=Flowsheet)
 
 #: The unit of the values in each of a network's tables.
-_TABLES = {
+TABLES = {
     "volumes": "m**3",
     "shear": "1/s",
     "flows": "m**3/s",
     "feed": "1/m**3",
     "feed_tss": "kg/m**3",
     "removal": "1/s",
-    "clarifiers": "",
 }
 
 
-class Parameter(NamedTuple):
-    """`keys` lead from the network to `value`: a table, an entry of it, and any fields below."""
+class _Entry(NamedTuple):
+    """Where a path leads: to an entry in one of the network's arguments, and `rest` below it."""
 
-    keys: tuple[Any, ...]
-    value: Any
-    unit: str
-
-
-def _below(path: str, parent: Parameter) -> Iterator[tuple[str, Parameter]]:
-    yield path, parent
-    if isinstance(parent.value, Vesilind):
-        yield f"{path}.svi", Parameter((*parent.keys, "svi"), None, "m**3/kg")
-    if dataclasses.is_dataclass(parent.value) and not is_schedule(parent.value):
-        for item in dataclasses.fields(parent.value):
-            keys, unit = (*parent.keys, item.name), item.metadata.get("unit", "")
-            child = Parameter(keys, getattr(parent.value, item.name), unit)
-            yield from _below(f"{path}.{item.name}", child)
+    table: str
+    key: Any
+    rest: str
+    parameter: Parameter
 
 
-def own_parameters(network: Flowsheet) -> dict[str, Parameter]:
-    """Every path that is the network's and not its model's. They are found once."""
-    found: dict[str, Parameter] = vars(network).get("_paths", {})
-    if found:
-        return found
-    for table, unit in _TABLES.items():
+def _entries(network: Flowsheet) -> Iterator[tuple[str, _Entry]]:
+    for table, unit in TABLES.items():
         entries = dict(getattr(network, table) or {})
         if table == "feed_tss":
-            entries = dict.fromkeys(network.feed or ()) | entries
+            entries = dict.fromkeys(network._sizes) | entries
         for key, value in entries.items():
             if not (isinstance(value, str) and value == piping.REST):
                 path = ".".join([table, *key] if table == "flows" else [table, key])
-                found.update(_below(path, Parameter((table, key), value, unit)))
-    vars(network)["_paths"] = found
+                yield path, _Entry(table, key, "", Parameter(value, unit))
+    for name, sizes in network._sizes.items():
+        if isinstance(sizes, Placed):
+            for rest, parameter in sizes.parameters():
+                yield f"feed.{name}.{rest}", _Entry("feed", name, rest, parameter)
+    for name, own in network._units.items():
+        if not isinstance(own, TankUnit):
+            table = "units" if name in network.units else own.table
+            yield f"{own.table}.{name}", _Entry(table, name, "", Parameter(own.design, ""))
+            for rest, parameter in paths.parameters(own.design):
+                yield f"{own.table}.{name}.{rest}", _Entry(table, name, rest, parameter)
+
+
+def _own(network: Flowsheet) -> dict[str, _Entry]:
+    """Every path that is the network's and not its model's. They are found once."""
+    if "_paths" not in vars(network):
+        vars(network)["_paths"] = dict(_entries(network))
+    found: dict[str, _Entry] = vars(network)["_paths"]
     return found
 
 
-def unit_of(network: Flowsheet, path: Any) -> str:
-    """The SI unit of the parameter at `path`; empty for a pure number."""
-    own = own_parameters(network)
-    checks.choice("parameter", path, [*own, *(name for name, _ in paths.walk(network.model))])
-    return own[path].unit if path in own else paths.unit_of(network.model, path)
+def own_parameters(network: Flowsheet) -> dict[str, Parameter]:
+    """What is at each path that is the network's and not its model's."""
+    return {path: entry.parameter for path, entry in _own(network).items()}
 
 
-def _replaced(node: Any, changes: dict[tuple[str, ...], Any]) -> Any:
-    """`node` with the fields that each key leads to set. Each part is rebuilt once."""
-    if ("svi",) in changes:
-        changes = {**changes}
-        node = Vesilind.from_svi(changes.pop(("svi",)))
-    node, nested = changes.get((), node), dict[str, dict[tuple[str, ...], Any]]()
-    for keys, value in changes.items():
-        if keys:
-            nested.setdefault(keys[0], {})[keys[1:]] = value
-    if not nested:
-        return node
-    own = {name: _replaced(getattr(node, name), inner) for name, inner in nested.items()}
-    return dataclasses.replace(node, **own)
-
-
-def replaced(network: Flowsheet, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of the network with `changes`."""
+def replaced(network: F, changes: Mapping[str, Any]) -> F:
+    """`network` with `changes`. Each part is rebuilt, and so checked, once."""
     if not isinstance(changes, Mapping):
         raise ValueError(f"changes must be a dict from path to value, not {changes!r}")
-    tables = {table: dict(getattr(network, table) or {}) for table in _TABLES}
-    of_model, by_entry = {}, dict[tuple[Any, ...], dict[tuple[str, ...], Any]]()
-    for path, value in changes.items():
-        unit_of(network, path)
-        if path not in own_parameters(network):
-            of_model[path] = value
-            continue
-        keys = own_parameters(network)[path].keys
-        if keys[-1] == "layers" and isinstance(value, float) and value.is_integer():
+    own, arguments = _own(network), network._arguments()
+    by_entry = dict[tuple[str, Any], dict[str, Any]]()
+    if of_model := {path: value for path, value in changes.items() if path not in own}:
+        known = dict(paths.walk(network.model))
+        for path in [path for path in of_model if str(path).partition(".")[0] not in known]:
+            checks.choice("parameter", path, [*own, *known])
+        arguments["model"] = paths.replace(network.model, of_model)
+    for path in [path for path in changes if path in own]:
+        entry, value = own[path], changes[path]
+        if type(entry.parameter.value) is int and isinstance(value, float) and value.is_integer():
             value = int(value)  # A sweep holds all numbers as floats.
-        by_entry.setdefault(keys[:2], {})[keys[2:]] = value
+        by_entry.setdefault(entry[:2], {})[entry.rest] = value
     for (table, key), inner in by_entry.items():
+        value = inner.pop("") if "" in inner else arguments[table][key]
         with located(f"{table}.{key}"):
-            tables[table][key] = _replaced(tables[table].get(key), inner)
-    model = network.model.replace(of_model) if of_model else network.model
-    return {"model": model, **tables, "feed": tables["feed"] or None}
+            if inner and table == "feed":
+                value = place("feed", value, network.model._tables).replace(
+                    inner, arguments["model"]._tables
+                )
+            elif inner:
+                value = paths.replace(value, inner)
+        arguments[table][key] = value
+    return type(network)(**arguments)

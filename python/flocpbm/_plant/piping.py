@@ -1,23 +1,25 @@
 """The layout of a network: its vessels, the pipes between them, and the balance of their flows."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from pbmcore.network import OUTSIDE, OVERFLOW, UNDERFLOW
+from pbmcore.network import OUTSIDE, OVERFLOW
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data.signal import Signal
-from . import derived_flows, inputs
+from .._data.signal import Signal, as_signal
+from .._model.starts import is_result
+from . import derived_flows
 from .derived_flows import REST, Ends, is_derived
+from .units import Unit
 
 T = TypeVar("T")
 
 INLET, OUTLET = "inlet", "outlet"
-PORTS = {"overflow": OVERFLOW, "underflow": UNDERFLOW}
 #: Flows balance if they differ by no more than this share.
 _ROUNDING = 1e-9
 
@@ -47,6 +49,11 @@ def flow_name(ends: Ends) -> str:
     return f"the flow from {ends[0]!r} to {ends[1]!r}"
 
 
+def outlets(name: str, kind: type[Unit] | Unit) -> dict[str, int]:
+    """What flows call each port of the vessel `name`, and the core's number for it."""
+    return {f"{name}.{key}" if key else name: port.number for key, port in kind.ports.items()}
+
+
 def flow_signal(ends: Ends, flow: Any) -> Signal:
     """A flow that is given, in m³/s."""
     if isinstance(flow, str):
@@ -54,7 +61,7 @@ def flow_signal(ends: Ends, flow: Any) -> Signal:
             f"{flow_name(ends)} must be a number, a Schedule, a function, a share such as "
             f"'50 % of {REST}', or {REST!r}, not {flow!r}"
         )
-    return inputs.signal(flow_name(ends), flow, "m**3/s")
+    return as_signal(flow_name(ends), flow, "m**3/s")
 
 
 class Piping:
@@ -63,21 +70,18 @@ class Piping:
     Each pipe's flow is a sum of *given* flows with coefficients; see `derived_flows`.
     """
 
-    def __init__(self, flows: Any, tanks: Sequence[str], clarifiers: Sequence[str]) -> None:
+    def __init__(self, flows: Any, units: Sequence[Unit]) -> None:
         flows = checks.by_name("flows", flows)
         if not isinstance(flows, Mapping):
             raise ValueError(f"flows must be a dict from (origin, target) to m³/s, not {flows!r}")
-        self.vessels = [*tanks, *clarifiers]
-        self.labels = [f"tank {n!r}" for n in tanks] + [f"clarifier {n!r}" for n in clarifiers]
-        targets = {name: k for k, name in enumerate(self.vessels)}
-        origins = {name: (targets[name], OVERFLOW) for name in tanks}
-        ports = {
-            f"{n}.{key}": (targets[n], port) for n in clarifiers for key, port in PORTS.items()
-        }
-        for name in {*tanks} & {*clarifiers} | {*self.vessels} & ports.keys():
-            raise ValueError(f"the name {name!r} is taken twice; rename a tank or a clarifier")
-        origins |= ports | {INLET: (OUTSIDE, OVERFLOW)}
-        targets[OUTLET] = OUTSIDE
+        self.labels = [unit.label for unit in units]
+        targets = {unit.name: k for k, unit in enumerate(units)} | {OUTLET: OUTSIDE}
+        ports = [outlets(unit.name, unit) for unit in units]
+        names = Counter(name for k, unit in enumerate(units) for name in {unit.name, *ports[k]})
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"the name {twice[0]!r} is taken twice; rename a vessel")
+        origins = {name: (k, port) for k, own in enumerate(ports) for name, port in own.items()}
+        origins[INLET] = OUTSIDE, OVERFLOW
 
         self.ends: list[Ends] = []
         #: For each pipe: its origin, the port there, and its target.
@@ -89,15 +93,14 @@ class Piping:
         for ends, flow in flows.items():
             if not isinstance(ends, tuple) or len(ends) != 2:
                 raise ValueError(f"each key of flows must be a pair (origin, target), not {ends!r}")
-            if ends[0] in clarifiers:
-                raise ValueError(
-                    f"{flow_name(ends)} must leave from '{ends[0]}.overflow' or "
-                    f"'{ends[0]}.underflow'"
-                )
+            if ends[0] in names and ends[0] not in origins:
+                choices = " or ".join(map(repr, ports[targets[ends[0]]]))
+                raise ValueError(f"{flow_name(ends)} must leave from {choices}")
             origin, port = origins[checks.choice("origin of a flow:", ends[0], origins)]
             target = targets[checks.choice("target of a flow:", ends[1], targets)]
-            if origin == target >= len(tanks):
-                raise ValueError(f"{flow_name(ends)} leads back into its clarifier; pass it a tank")
+            if origin == target != OUTSIDE and units[origin].compartments > 1:
+                kind = units[origin].kind
+                raise ValueError(f"{flow_name(ends)} leads back into its {kind}; pass it a tank")
             if origin == target:
                 raise ValueError(f"{flow_name(ends)} changes no tank; leave it out")
             if is_derived(flow):
@@ -110,14 +113,14 @@ class Piping:
         places = {pipe: place for place, pipe in enumerate(self.given)}
         #: Terms (pipe, place among the given flows, coefficient).
         self.terms = [(p, places[k], c) for p, own in enumerate(sums) for k, c in own.items()]
-        self._terms = np.array(self.terms).reshape(-1, 3).T
+        terms = np.array(self.terms).reshape(-1, 3).T
+        (self._term_pipes, self._places), self._coefficients = terms[:2].astype(np.intp), terms[2]
         self._origins, _, self._targets = np.array(self.pipes, dtype=np.intp).reshape(-1, 3).T
 
     def flows(self, given: Array) -> Array:
         """The flow in each pipe, from the `given` flows. The first axis is the pipe."""
-        (pipes, places), coefficients = self._terms[:2].astype(np.intp), self._terms[2]
         flows = np.zeros((len(self.pipes), *given.shape[1:]))
-        np.add.at(flows, pipes, (given[places].T * coefficients).T)
+        np.add.at(flows, self._term_pipes, (given[self._places].T * self._coefficients).T)
         return flows
 
     def sample(self, signals: Sequence[Signal], times: Array) -> Array:
@@ -129,7 +132,7 @@ class Piping:
         """Refuse `given` flows, with a column for each of `times`, unless all vessels balance."""
         flows = self.flows(given)
         # The last row stands for the outside.
-        entering, leaving = np.zeros((2, len(self.vessels) + 1, flows.shape[1]))
+        entering, leaving = np.zeros((2, len(self.labels) + 1, flows.shape[1]))
         np.add.at(entering, self._targets, flows)
         np.add.at(leaving, self._origins, flows)
         negative = flows < -_ROUNDING * given.max(axis=0, initial=0)
@@ -169,7 +172,7 @@ class Piping:
 
     def check_joined(self, carrying: Array) -> None:
         """Refuse vessels that the pipes that are `carrying` do not join."""
-        neighbours: list[list[int]] = [[] for _ in range(len(self.vessels) + 1)]
+        neighbours: list[list[int]] = [[] for _ in range(len(self.labels) + 1)]
         for (origin, _, target), carries in zip(self.pipes, carrying.tolist(), strict=True):
             if carries:
                 neighbours[origin].append(target)
@@ -197,7 +200,7 @@ def by_tank(
     If `optional`, a tank left out of the dict has None.
     """
     given = checks.by_name(name, given)
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping) or is_result(given):
         return dict.fromkeys(tanks, check(name, given)) if tanks else {}
     for tank in given:
         checks.choice(f"tank in {name}:", tank, tanks)

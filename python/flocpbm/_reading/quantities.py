@@ -69,6 +69,8 @@ def read(records: Records, heading: str, variable: str, unit: str | None) -> Qua
     warnings: list[str] = []
     place = sheet.where(records.head, column)
     written = unit if unit is not None else in_cells or heading
+    if kind is None and re.search(r"\b(?:[NF]TU|F[NA]U)\b", written):
+        kind = "turbidity"  # An observable may have any name.
     if kind == "turbidity":
         target = _turbidity_unit(written, unit is None, heading, place, notes, warnings)
     elif kind and (factor := _usual_factor(kind, written, unit is None, warnings)):

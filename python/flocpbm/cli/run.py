@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .._display import figures, plant_figure, plant_text, terminal
+from .._display import result_figure, result_text
 from .._display.text import printable
 from .._files import output
 from .._files.scenario import read_scenario
@@ -35,12 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         output.write(result, arguments.output)
     if arguments.plot:
-        draw = plant_figure.plant_figure if "clarifier" in result.dims else figures.run_figure
-        output.write_figure(draw(result), arguments.plot)
+        output.write_figure(result_figure.result_figure(result), arguments.plot)
     for line in (scenario.title, *scenario.context.notes):
         print(printable(line))
     if "sweep" in scenario.document:
         print("The [sweep] table is not used here; flocpbm sweep runs it.")
-    print(
-        terminal.run_table(result) if scenario.network is None else plant_text.plant_table(result)
-    )
+    print(result_text.result_table(result))

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from .._display import plant_text, sweep_figure, terminal
+from .._display import sweep_figure, sweep_text
 from .._display.text import printable
 from .._ensemble import parallel
 from .._ensemble.sweeps import LOST
@@ -60,4 +60,4 @@ def run(arguments: argparse.Namespace) -> None:
         output.write_figure(sweep_figure.sweep_figure(result), arguments.plot)
     for line in (scenario.title, *scenario.context.notes):
         print(printable(line))
-    print((terminal if scenario.network is None else plant_text).sweep_table(result))
+    print(sweep_text.sweep_table(result))

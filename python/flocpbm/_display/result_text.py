@@ -1,0 +1,125 @@
+"""What the terminal shows of a result: its suspensions, clarifiers, streams and errors."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._lazy import xr
+from . import terminal
+from .text import printable
+
+DAY = 86400.0
+
+
+def result_table(run: xr.Dataset, most: int = 11) -> str:
+    """The sizes, then each clarifier at up to `most` times, then the streams and the balance."""
+    parts = [_suspensions(run, most)] if "d50" in run else []
+    if "clarifier" in run.dims:
+        parts += [_clarifier(run.sel(clarifier=name), most) for name in run["clarifier"].values]
+    if "stream_tss" in run:
+        last = run.isel(time=-1, missing_dims="ignore")
+        flow, solids = last["flow"].values * DAY, last["stream_tss"].values
+        header = ["stream", "flow (m3/d)", "TSS (mg/L)", "solids (kg/d)"]
+        rows = zip(run["stream"].values, flow, solids * 1e3, flow * solids, strict=True)
+        parts.append(terminal.table(header, rows))
+    if "solids_fed" in run and "stream" in run.dims:
+        held, last = run["solids_held"].values, run.isel(time=-1)
+        fed, out, removed = (last[f"solids_{n}"].item() for n in ("fed", "discharged", "removed"))
+        parts.append(
+            f"Solids in kg: {held[0]:.6g} at first + {fed:.6g} fed - {out + removed:.6g} out = "
+            f"{held[-1]:.6g} held, to within {abs(held[0] + fed - out - removed - held[-1]):.1g}."
+        )
+    if "grid_error_notes" in run.attrs:
+        parts.append(_errors(run, most))
+    return "\n\n".join(parts)
+
+
+def _rows(run: xr.Dataset, most: int) -> tuple[xr.Dataset, dict[str, Any]]:
+    """What a table shows, and its first column: up to `most` times, or each tank at the last."""
+    shown, when, first = run, "at steady state", {}
+    if "time" in run.dims:
+        unit, seconds = terminal.time_unit(run["time"].values)
+        last = run.sizes["time"] - 1
+        stride = max(1, math.ceil(last / (most - 1)))
+        shown = run.isel(time=last if "tank" in run.dims else [*range(0, last, stride), last])
+        when = f"at {run['time'].values[-1] / seconds:g} {unit}"
+        first = {f"time ({unit})": shown["time"].values / seconds}
+    if "tank" in run.dims:
+        first = {f"tank {when}": shown["tank"].values}
+    return shown, first
+
+
+def _suspensions(run: xr.Dataset, most: int) -> str:
+    shown, first = _rows(run, most)
+    readings = [name for name in terminal.observed(run) if run[name].dims == run["d50"].dims]
+    text = terminal.columns_table(
+        {
+            **first,
+            "G (1/s)": shown["shear"].values,
+            **{f"{name} (um)": shown[name].values * 1e6 for name in terminal.shown_sizes(run)},
+            **({"TSS (mg/L)": shown["tss"].values * 1e3} if "tss" in run else {}),
+            **dict(terminal.shown(shown[name]) for name in readings),
+            "flocs (1/m3)": shown["total_number"].values,
+            "volume fraction": shown["volume_fraction"].values,
+        }
+    )
+    if (wait := run.attrs.get("time_to_steady_state")) is None:
+        return text
+    unit, seconds = terminal.time_unit(wait)
+    return (
+        f"{text}\nThe start comes within 1 % of this steady state in {wait / seconds:.3g} {unit}."
+    )
+
+
+def _clarifier(run: xr.Dataset, most: int) -> str:
+    name = printable(run["clarifier"].item())
+    header = ["overflow (mg/L)", "underflow (mg/L)", "blanket (m)"]
+    if "flow" not in run:
+        header[:2] = "top (mg/L)", "floor (mg/L)"
+    columns = [run["overflow_tss"] * 1e3, run["underflow_tss"] * 1e3, run["blanket_height"]]
+    for own in terminal.observed(run):
+        if own != run[own].observable:
+            heading, values = terminal.shown(run[own])
+            header, columns = [*header, heading], [*columns, values]
+    if "time" not in run.dims:
+        return terminal.table(["clarifier", *header], [[name, *(c.item() for c in columns)]])
+    (unit, seconds), last = terminal.time_unit(run["time"].values), run.sizes["time"] - 1
+    values = np.transpose([run["time"] / seconds, *columns])
+    shown = [*range(0, last, max(1, math.ceil(last / (most - 1)))), last]
+    lines = [
+        f"Clarifier {name}:",
+        terminal.table([f"time ({unit})", *header], values[shown].tolist()),
+    ]
+    if "flow" in run:
+        time, peak = values[values[:, 1].argmax(), :2]
+        lines.append(f"The overflow of {name} is worst at {time:.4g} {unit}, with {peak:.4g} mg/L.")
+    return "\n".join(lines)
+
+
+def _errors(run: xr.Dataset, most: int) -> str:
+    """Through time if there is one suspension, and otherwise for each vessel at the last time."""
+    names = [str(name) for name in run.data_vars if f"{name}_error" in run]
+    if "outer_d50" in names:  # The outer sizes are the ones that are shown.
+        names = [name for name in names if name not in ("d50", "d43")]
+    last = run.isel(time=-1, missing_dims="ignore")
+    if not last[names[0]].dims:
+        shown, columns = _rows(run, most)
+        for name in names:
+            unit, factor = terminal.shown_unit(run[name])
+            columns[f"{name} ({unit})"] = shown[f"{name}_error"].values * factor
+        columns["volume misplaced (%)"] = shown["distribution_error"].values * 100
+        text = terminal.columns_table(columns)
+    else:
+        rows = []
+        suffixes = [own for own in ("", "_error", "_layer_error") if names[0] + own in last]
+        for name in names:
+            unit, factor = terminal.shown_unit(last[name])
+            for k, place in enumerate(last[last[name].dims[0]].values):
+                values = [factor * last[name + suffix].values[k] for suffix in suffixes]
+                rows.append([f"{name} of {place} ({unit})", *values])
+        text = terminal.table(["", "value", "grid error", "layer error"][: len(suffixes) + 1], rows)
+    title = "Estimated grid error; positive where a value is too large:"
+    return "\n".join([title, text, run.attrs["grid_error_notes"]])

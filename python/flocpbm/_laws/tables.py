@@ -1,0 +1,143 @@
+"""Inputs, laws and other dataclasses as plain tables: their form in JSON and in TOML files.
+
+A dataclass says in its fields' metadata how they are read: a number has a `unit`, one that may
+change with time `varies`, and a field that is a dataclass itself has a `kind`.
+"""
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._checks import Array, check_keys
+from .._data.schedule import Log, Schedule
+from .._data.signal import Formatter, as_signal, describe_function, is_schedule, plain
+from .._errors import located
+from .base import Law, PowerOfShear
+from .custom import CustomLaw
+from .paths import field_unit
+
+#: A table with one of these keys is an input that changes with time.
+VARYING = {"times", "values", "file"}
+_SCHEDULE_KEYS = ("times", "values", "kind", "logged", "start", "file")
+
+
+def law_name(kind: type) -> str:
+    """What files call a law."""
+    return re.sub(r"(?<=.)([A-Z])", r"-\1", kind.__name__).lower()
+
+
+def describe(value: Any, unit: str = "", write: Formatter = plain) -> Any:
+    """`value` as dicts, lists and numbers. A function gives its name only."""
+    if isinstance(value, float):
+        return write(value, unit)
+    if isinstance(value, PowerOfShear):
+        return {"prefactor": describe(value.prefactor, unit, write), "exponent": value.exponent}
+    if is_schedule(value) and value.values.ndim == 2:
+        return {"times": value.times.tolist(), "values": value.values.tolist(), "kind": value.kind}
+    if is_schedule(value):
+        return as_signal("the schedule", value, unit).describe(write)
+    if dataclasses.is_dataclass(value):
+        kind = getattr(value, "_kind", None)
+        name = {"kind": kind} if kind else {"law": law_name(type(value))}
+        return (name if isinstance(value, Law) else {}) | {
+            item.name: describe(child, field_unit(value, item), write)
+            for item in dataclasses.fields(value)
+            if (child := getattr(value, item.name)) is not None
+        }
+    if isinstance(value, CustomLaw):
+        parameters = {name: describe(item) for name, item in value.parameters.items()}
+        return describe_function(value.function) | {"parameters": parameters}
+    if isinstance(value, tuple):
+        return [describe(child, "", write) for child in value]
+    if isinstance(value, np.ndarray):
+        return {"counts": value.tolist()}
+    return describe_function(value) if callable(value) else value
+
+
+class Reader:
+    """Reads what `describe` wrote in SI. `key` says where a value is, by its dotted path.
+
+    `supply` gives the Python function that a table names at a key; by default none can be had.
+    """
+
+    def __init__(self, supply: Callable[[str, str], Any] | None = None) -> None:
+        self._supply = supply
+
+    def number(self, value: Any, unit: str, key: str) -> float:
+        """One quantity."""
+        return checks.number(key, value)
+
+    def numbers(self, values: Any, unit: str, key: str) -> Array:
+        """A list of quantities."""
+        return checks.floats(key, values)
+
+    def function(self, table: Mapping[str, Any], key: str) -> Any:
+        """The function that `table` names, with any parameters that it stores."""
+        if self._supply is None:
+            raise ValueError(
+                f"{key} is the Python function {table['function']!r}, which a file cannot hold; "
+                "build it in Python with that function"
+            )
+        given = self._supply(key, table["function"])
+        if "parameters" not in table:
+            return given
+        values = {k: self.parameter(v, "", f"{key}.{k}") for k, v in table["parameters"].items()}
+        return CustomLaw(given.function if isinstance(given, CustomLaw) else given, **values)
+
+    def signal(self, value: Any, unit: str, key: str) -> Any:
+        """An input: a number, a schedule (`times`, `values`) or a function."""
+        if not isinstance(value, Mapping):
+            return checks.number(key, self.number(value, unit, key), least=0)
+        if "function" in value:
+            return self.function(value, key)
+        check_keys(value, key, _SCHEDULE_KEYS, _SCHEDULE_KEYS[:2])
+        times = self.numbers(value["times"], "s", f"{key}.times")
+        values = self.numbers(value["values"], unit, f"{key}.values")
+        with located(key):
+            if value.get("logged"):
+                return Log(times, values, value.get("kind", "steps"), value.get("start"))
+            return Schedule(times, values, value.get("kind", "steps"))
+
+    def parameter(self, value: Any, unit: str, key: str) -> Any:
+        """A number, a schedule, or a power of shear (`prefactor`, `exponent`)."""
+        if not isinstance(value, Mapping):
+            return self.number(value, unit, key)
+        if value.keys() & VARYING:
+            return self.signal(value, unit, key)
+        if isinstance(prefactor := value.get("prefactor"), Mapping) and "prefactor" in prefactor:
+            raise ValueError(f"{key}.prefactor must be a number or a schedule")
+        check_keys(value, key, ("prefactor", "exponent"), ("prefactor", "exponent"))
+        return PowerOfShear(
+            self.parameter(value["prefactor"], unit, f"{key}.prefactor"),
+            self.number(value["exponent"], "", f"{key}.exponent"),
+        )
+
+    def build(self, kind: Any, table: Any, key: str, others: Iterable[str] = ()) -> Any:
+        """The dataclass of this `kind` in `table`, whose keys `others` are not its own."""
+        for name, (unit, make) in getattr(kind, "_shorthands", {}).items():
+            if isinstance(table, Mapping) and name in table:
+                value = self.number(check_keys(table, key, [name])[name], unit, f"{key}.{name}")
+                with located(key):
+                    return make(value)
+        items = {item.name: item for item in dataclasses.fields(kind)}
+        required = [name for name, item in items.items() if item.default is dataclasses.MISSING]
+        check_keys(table, key, [*others, *items], required)
+        values = {
+            name: self._field(item.metadata, table[name], f"{key}.{name}")
+            for name, item in items.items()
+            if table.get(name) is not None
+        }
+        with located(key):
+            return kind(**values)
+
+    def _field(self, metadata: Mapping[str, Any], value: Any, key: str) -> Any:
+        if "kind" in metadata:
+            return self.build(metadata["kind"], value, key)
+        if "unit" not in metadata:
+            return value
+        read = self.signal if metadata.get("varies") else self.number
+        return read(value, metadata["unit"], key)

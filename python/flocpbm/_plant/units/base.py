@@ -1,0 +1,102 @@
+"""What a network needs to know of each kind of vessel."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from pbmcore.balance import Balance
+from pbmcore.network import OVERFLOW
+from pbmcore.system import System
+
+from ..._checks import Array
+from ..._model.rate_tables import RateTables
+
+
+class Port(NamedTuple):
+    """An outlet: the core's number for it, and the compartment whose flocs leave by it."""
+
+    number: int
+    compartment: int
+
+
+class Variable(NamedTuple):
+    """A result variable's dimensions besides time, its unit, and its description."""
+
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+
+
+class History(NamedTuple):
+    """What happened in one unit during a run, at the reported times."""
+
+    #: Flocs per m³, over (time, compartment, class).
+    contents: Array
+    #: For each pipe into it, flocs per m³ over (time, class).
+    inflows: list[Array]
+    #: Gives the m³/s through the port of a number.
+    outflow: Callable[[int], Array]
+    #: The highest that its blanket stood at any step, in m, if the core watches one.
+    blanket: float
+
+
+class Unit(ABC):
+    """One vessel of constant volume, made of well-mixed compartments of equal size.
+
+    `design` is what the user gave: an instance of `described_by`. Its fields are the unit's paths,
+    and its table in JSON and in files, as `tables.Reader` reads them. If it has a `shear` that is
+    not None, the model's laws act in each compartment.
+    """
+
+    described_by: ClassVar[type]
+    #: What messages call it, and its dimension in results.
+    kind: ClassVar[str]
+    #: The first word of its paths, and its table in files.
+    table: ClassVar[str]
+    #: By name. Flows leave from "VESSEL.PORT", and results have "PORT_VARIABLE" for any variable
+    #: of a suspension. With the one name "", neither has a port in it.
+    ports: ClassVar[Mapping[str, Port]] = {"": Port(OVERFLOW, 0)}
+    #: Those that it adds to results. A second dimension runs over its compartments.
+    variables: ClassVar[Mapping[str, Variable]] = {}
+    #: The one of those that holds its flocs by class, for a later run to go on from.
+    contents_variable: ClassVar[str] = "number"
+    #: Whether it passes some sizes on sooner than others, and so can thicken its feed.
+    sorts_by_size: ClassVar[bool] = False
+    #: Whether its equations report a blanket to the core's monitor.
+    has_blanket: ClassVar[bool] = False
+
+    #: In m³.
+    volume: float
+    compartments: int = 1
+
+    def __init__(self, name: str, design: Any, tables: RateTables) -> None:
+        self.name, self.design, self.tables = name, design, tables
+        self.shear = getattr(design, "shear", None)
+
+    @property
+    def label(self) -> str:
+        """What messages call this one."""
+        return f"{self.kind} {self.name!r}"
+
+    @abstractmethod
+    def equations(self, balances: list[Balance] | None) -> System:
+        """New working space. If the model's laws act, `balances` has one for each compartment."""
+
+    def values(self, name: str, contents: Array, is_closed: bool) -> Array:
+        """One of `variables`, from `contents` over (time, compartment, class)."""
+        raise NotImplementedError
+
+    @classmethod
+    def coordinates(cls, units: Sequence[Any]) -> dict[str, Any]:
+        """What else labels the compartments of all these `units`, as xarray takes it."""
+        return {}
+
+    def cautions(self, history: History) -> Iterator[tuple[str, str]]:
+        """The kind and the text of each warning about a run."""
+        return iter(())
+
+    def divided(self, factor: int) -> Any:
+        """The design with each compartment split in `factor`; None if they are real ones."""
+        return None

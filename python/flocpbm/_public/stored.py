@@ -1,0 +1,35 @@
+"""Making models, networks and systems again from their plain data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._laws.tables import Reader
+from .._model.serialising import model_arguments
+from .._model.starts import read_source
+from .._plant.network_json import network_arguments
+from .._systems.base import System
+from .._systems.kinds import system_of
+from .._systems.readings import read_observable
+from .model import Model
+from .network import TankNetwork
+
+
+def read_system(table: Mapping[str, Any], reader: Reader) -> System:
+    """The system that `System.describe` gave as `table`."""
+    start, sources = table.get("start"), table.get("initial")
+    if "network" in table:
+        model = Model(**model_arguments(table["network"]["model"], reader))
+        system = system_of(TankNetwork(model, **network_arguments(table["network"], reader)))
+        if isinstance(start, Mapping):
+            start = {k: read_source((sources or {}).get(k), own) for k, own in start.items()}
+    else:
+        shear = (
+            None if table.get("shear") is None else reader.signal(table["shear"], "1/s", "shear")
+        )
+        system = system_of(Model(**model_arguments(table["model"], reader)), shear)
+        start = read_source(sources, start)
+    observables = table.get("observables", {})
+    system = system.observing(
+        {k: read_observable(own, k, reader) for k, own in observables.items()}
+    )
+    return system if start is None else system.starting(start, "start")

@@ -1,0 +1,1 @@
+"""Whatever can be run, behind one interface: `base.System`. Layers above know no other."""

@@ -1,0 +1,511 @@
+"""What every system offers: a closed vessel, or a network of vessels."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from .. import _checks as checks
+from .._checks import Array
+from .._data import outer, results
+from .._data.results import SIGNED
+from .._data.signal import Signal, as_signal
+from .._errors import located
+from .._integrate.cautions import Cautions
+from .._integrate.options import Options
+from .._laws import paths
+from .._laws.paths import Parameter
+from .._laws.tables import describe
+from .._lazy import xr
+from .._model.finer_grids import refined_model
+from .._model.kinetics import Kinetics
+from .._model.starts import Placed, is_result, is_steady, place
+from ..initial import _Start
+from ..observables import _Observable
+from . import names, readings
+
+
+class Trajectory(NamedTuple):
+    """A system's states at some times. A steady state has the one time 0."""
+
+    times: Array
+    #: The first axis is the time and the last the class. Only the system itself reads the rest.
+    states: Array
+    cautions: Cautions = Cautions()
+    #: How it was made, to be stored with its result.
+    attrs: Mapping[str, Any] = {}
+    #: For a network: the inputs that held, and any running totals by time.
+    operation: Any = None
+    totals: Array | None = None
+
+    def rows(self, index: Any) -> Trajectory:
+        """The states at some of the times."""
+        totals = None if self.totals is None else self.totals[index]
+        return self._replace(times=self.times[index], states=self.states[index], totals=totals)
+
+
+class System(ABC):
+    """A model at work: its vessels and their inputs, a start, and what is observed.
+
+    It is immutable. Fits, sweeps, grid errors, files and steppers do all their work through it.
+    Wherever there are `times`, None means the steady state.
+
+    Its paths are the model's, those of its `inputs`, "initial.median" and the like for a
+    parametric start, "NAME.slope" and the like for an observable, "shear" for every stirred vessel,
+    and "volume_fraction", which scales the start.
+    """
+
+    #: The one that its `subject` solves with unless the user names another.
+    integrator: ClassVar[str]
+    #: The `Model` or `TankNetwork`, and that one's model.
+    subject: Any
+    model: Kinetics
+    #: What each vessel holds at the first time; None for clear water, or `STEADY`.
+    start: Any = None
+    #: Whether the start is an earlier result, which has a time of its own.
+    is_continued = False
+    observables: names.Observables = MappingProxyType({})
+    #: The observables by their names in results.
+    _readings: names.Observables = observables
+    #: The user's function of a grid that gave the start, if there was one.
+    _start_on: Callable[[Any], Any] | None = None
+
+    def _with(self, **attributes: Any) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **attributes)
+        return twin
+
+    # The start, the observables and the parameters
+
+    def starting(self, n0: Any, name: str = "n0", size: str | None = None) -> Self:
+        """The system from a user's start, which errors call `name`. It may be a function of a grid.
+
+        `size` is that of any parametric start that states none.
+        """
+        start_on = n0 if callable(n0) else None
+        n0 = n0(self.model.grid) if start_on else n0
+        if size is not None:
+            outer.material_for(size, self.model.flocs, "it")
+            n0 = with_size(n0, size)
+        return self._with(
+            start=self._placed(n0, name), is_continued=is_result(n0), _start_on=start_on
+        )
+
+    def observing(self, observables: Any) -> Self:
+        """The system with a user's `observables`. Those that its model cannot give are refused."""
+        if not (observables := readings.checked_observables(observables)) and not self.observables:
+            return self
+        grid = self.model.grid
+        for name, item in observables.items():
+            if isinstance(item, _Observable):
+                with located(f"the observable {name}"):
+                    item._values(grid, self.model.flocs, np.zeros(len(grid)))
+        return self._with(observables=observables, _readings=names.in_results(observables))
+
+    @property
+    def starts_steady(self) -> bool:
+        """Whether even its first state depends on the parameters."""
+        return is_steady(self.start)
+
+    @property
+    def placed(self) -> dict[str, Placed]:
+        """The start of each vessel that is given one."""
+        return self.start if isinstance(self.start, dict) else {}
+
+    def parameters(self) -> dict[str, Parameter]:
+        """What is at every path."""
+        found = dict(paths.parameters(self.model)) | {"shear": Parameter(None, "1/s")}
+        found |= self.inputs() | {"volume_fraction": Parameter(None, "")}
+        for vessel, own in self.placed.items():
+            for path, parameter in own.parameters():
+                found.setdefault(f"initial.{path}", parameter)
+                if len(self.placed) > 1:
+                    found[f"initial.{vessel}.{path}"] = parameter
+        for name, item in self.observables.items():
+            found |= paths.parameters(item, f"{name}.")
+        return found
+
+    def unit_of(self, path: Any) -> str:
+        """The SI unit of the parameter at `path`. Any other path is refused."""
+        known = self.parameters()
+        return known[checks.choice("parameter", path, known)].unit
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """The system with `changes`, by path. Its start and its feeds follow the new model."""
+        own, parts = {}, dict[str, dict[str, Any]]()
+        for path, value in changes.items():
+            head, _, rest = str(path).partition(".")
+            if rest and (head == "initial" or head in self.observables):
+                parts.setdefault(head, {})[rest] = value
+            elif path != "volume_fraction":
+                own[path] = value
+        changed = self._with(**self._replaced(own) if own else {})
+        if "initial" in parts or changed.model is not self.model:
+            changed.start = self._moved_start(changed.model, parts.pop("initial", {}))
+        if "volume_fraction" in changes:
+            fraction = checks.number("volume_fraction", changes["volume_fraction"], least=0, most=1)
+            if not self.placed:
+                raise ValueError("volume_fraction scales the start, which must then hold flocs")
+            changed.start = {name: own.scaled(fraction) for name, own in changed.start.items()}
+        if parts:
+            changed.observables = {
+                name: paths.replace(item, parts[name]) if name in parts else item
+                for name, item in self.observables.items()
+            }
+            changed._readings = names.in_results(changed.observables)
+        return changed
+
+    def _moved_start(self, model: Kinetics, changes: Mapping[str, Any]) -> Any:
+        """The start for `model`, with `changes` by the paths below "initial"."""
+        moved, unused = {}, set(changes)
+        for vessel, own in self.placed.items():
+            mine = {}
+            for path, _ in own.parameters() if changes else ():
+                for key in changes.keys() & {path, f"{vessel}.{path}"}:
+                    mine[path] = changes.get(f"{vessel}.{path}", changes[key])
+                    unused.discard(key)
+            moved[vessel] = (
+                own.replace(mine, model._tables) if mine else own.on("n0", model._tables)
+            )
+        if unused:
+            self.unit_of(f"initial.{min(unused)}")
+        return moved or self.start
+
+    def under(self, shear: Any, conditions: Any = None) -> dict[str, Any]:
+        """By path: `conditions`, and a user's `shear`, which may be None."""
+        if not isinstance(conditions, Mapping | None):
+            raise ValueError(
+                f"conditions must be a dict from path to value, not {conditions!r:.80}"
+            )
+        changes = dict(conditions or {})
+        for given in (changes.pop("shear", None), shear):
+            shears = {} if given is None else self._shear_paths(given)
+            if twice := shears.keys() & changes.keys():
+                raise ValueError(f"{min(twice)} is also among the conditions; give it once")
+            changes |= shears
+        return changes
+
+    @abstractmethod
+    def _placed(self, n0: Any, name: str) -> Any:
+        """The `start` that a user's `n0` stands for."""
+
+    @abstractmethod
+    def inputs(self) -> dict[str, Parameter]:
+        """What is at the paths of its vessels, flows and feeds."""
+
+    @abstractmethod
+    def _shear_paths(self, shear: Any) -> dict[str, Any]:
+        """One shear for all stirred vessels, or a dict by vessel, by the paths of `inputs`."""
+
+    @abstractmethod
+    def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The attributes that differ after `changes` to the model and the inputs."""
+
+    # Running
+
+    @property
+    @abstractmethod
+    def compartments(self) -> int:
+        """How many tanks and layers it has."""
+
+    @property
+    @abstractmethod
+    def is_closed(self) -> bool:
+        """Whether nothing flows in, so that its flocs are as old as the run."""
+
+    @property
+    def has_shear(self) -> bool:
+        """Whether it has been told how it is stirred, without which it cannot run."""
+        return True
+
+    @abstractmethod
+    def signals(self) -> Sequence[Signal]:
+        """All its inputs that are functions of time, constant ones too."""
+
+    @abstractmethod
+    def shears(self) -> Sequence[Signal]:
+        """The shear of each vessel in which flocs join and break."""
+
+    @abstractmethod
+    def run(
+        self,
+        times: Array | None,
+        options: Options,
+        wanted: Collection[str] | None = None,
+        progress: bool | None = False,
+    ) -> Trajectory:
+        """Run from the start, which holds at ``times[0]``. Nothing is warned of.
+
+        If the `wanted` variables are named, only they need be readable from the result.
+        """
+
+    def run_many(
+        self,
+        members: Sequence[Mapping[str, Any]],
+        times: Array | None,
+        options: Options,
+        wanted: Any,
+    ) -> tuple[dict[str, Array], list[Cautions | Exception]]:
+        """The `wanted` variables after each of these changes, and each one's cautions or error.
+
+        `wanted` gives the shape of each variable in one member. A failed member's values are NaN.
+        """
+        arrays = {name: np.full((len(members), *shape), np.nan) for name, shape in wanted.items()}
+        outcomes: list[Cautions | Exception] = []
+        for row, changes in enumerate(members):
+            try:
+                system = self.replace(changes)
+                trajectory = system.run(times, options, wanted)
+                for name, values in system.values(trajectory, wanted).items():
+                    arrays[name][row] = values[0] if times is None else values
+                outcomes.append(trajectory.cautions)
+            except Exception as error:  # A user's law may raise anything.
+                outcomes.append(error)
+        return arrays, outcomes
+
+    def result(
+        self, times: Any, options: Options | None = None, progress: bool | None = False
+    ) -> xr.Dataset:
+        """What `solve` gives at `times`, with its warnings. With no `options` it is steady."""
+        times = None if options is None else checks.increasing("times", times, "s")
+        trajectory = self.run(times, options or Options(), None, progress)
+        trajectory.cautions.warn(self.model.grid)
+        return self.labelled(trajectory, over_time=times is not None)
+
+    def time_to_steady_state(self, tolerance: float) -> float | None:
+        """The seconds in which the start comes this close to its steady state, if that is known."""
+        return None
+
+    # Variables
+
+    @abstractmethod
+    def usual(self, over_time: bool) -> list[str]:
+        """The variables that a sweep keeps by default."""
+
+    @abstractmethod
+    def check(self, name: Any, over_time: bool = True) -> str:
+        """`name`, if it is one of its variables."""
+
+    @abstractmethod
+    def dims(self, name: str) -> tuple[str, ...]:
+        """The dimensions of a variable, besides time. Any first one but diameter is its place."""
+
+    @abstractmethod
+    def values(self, trajectory: Trajectory, wanted: Iterable[str]) -> dict[str, Array]:
+        """The `wanted` variables, whose first axis is the time."""
+
+    @abstractmethod
+    def summaries(self, sizes: Sequence[str]) -> list[str]:
+        """The variables that say how it performs: these `sizes`, its units' and its observables."""
+
+    def coordinates(self) -> dict[str, Any]:
+        """The labels along each dimension."""
+        return {"diameter": self.model.grid.diameters}
+
+    def labels(self, name: str) -> dict[str, str]:
+        """The `units` and `long_name` of a variable, and the `observable` that it is of, if any."""
+        if not self._readings and name in self.model._tables.variables.names:
+            return results.labels(name)
+        stem = names.split(name, self._readings).stem
+        mark = {"observable": stem} if stem in self._readings else {}
+        return names.labels(name, self._readings) | mark
+
+    def gives(self, name: str) -> bool:
+        """Whether `name` is one of its variables at a steady state."""
+        try:
+            self.check(name, over_time=False)
+        except ValueError:
+            return False
+        return True
+
+    def places(self, name: str) -> list[str]:
+        """The vessels or streams that have the variable `name`; none if it is the whole's."""
+        dims = [dim for dim in self.dims(name) if dim != "diameter"]
+        return self.coordinates()[dims[0]] if dims else []
+
+    def index(self, name: str, place: str | None) -> tuple[Any, ...]:
+        """What picks the variable `name` at `place` from its `values`. One place needs no name."""
+        places = self.places(name)
+        if not places and place:
+            raise ValueError(f"there is no vessel {place!r} here; write {name} alone")
+        if not place and len(places) > 1:
+            dim = self.dims(name)[0]
+            raise ValueError(
+                f"{name} needs its {dim}, as in '{places[-1]}.{name}'. Known: {', '.join(places)}"
+            )
+        if not places:
+            return (slice(None),)
+        label = f"{self.dims(name)[0]} for {name}:"
+        return slice(None), places.index(checks.choice(label, place or places[0], places))
+
+    def _check_in_suspension(self, name: Any) -> str:
+        if isinstance(name, str) and (name in self._readings or name in ("shear", "signed_number")):
+            return name
+        try:
+            return self.model._tables.variables.check(name)
+        except ValueError as error:
+            if "Known" not in str(error):
+                raise
+            raise ValueError(", ".join([str(error), *self._readings])) from None
+
+    def _in_suspension(self, states: Array, wanted: Iterable[str]) -> dict[str, Array]:
+        """The `wanted` variables of `states`, but for the shear and any user's function."""
+        tables, found, plain = self.model._tables, {}, []
+        for name in wanted:
+            if isinstance(item := self._readings.get(name), _Observable):
+                found[name] = item._values(tables.grid, tables.flocs, tables.number(states))
+            elif name == "signed_number":
+                found[name] = states
+            elif item is None and name != "shear":
+                plain.append(name)
+        return found | tables.measures(states, plain) if plain else found
+
+    def _over_time(self, trajectory: Trajectory, shear: Signal | None, name: str) -> Array:
+        """What `_in_suspension` leaves out, for a `trajectory` of one suspension."""
+        times, tables = trajectory.times, self.model._tables
+        shear = shear or as_signal("shear", 0.0)
+        if name == "shear":
+            return shear.sample(times)
+        values = tables.measures(trajectory.states, tables.variables.names)
+        variables = {
+            key: xr.Variable(("time", "diameter")[: own.ndim], own, results.labels(key))
+            for key, own in (values | {"shear": shear.sample(times)}).items()
+        }
+        attrs = {"model": self.model._json, "shear_input": json.dumps(shear.describe())}
+        attrs |= trajectory.attrs
+        run = results.labelled(tables.grid, variables, {"time": times}, attrs, tables.flocs)
+        return readings.call(name, self._readings[name], run)
+
+    def with_states(self, wanted: Iterable[str], varied: Collection[str] = ()) -> list[str]:
+        """`wanted`, and the signed state behind each count of flocs if the scheme may have one."""
+        if not self.model._tables.scheme.is_signed and "scheme" not in varied:
+            return list(wanted)
+        return [*wanted, *(SIGNED[name] for name in wanted if name in SIGNED)]
+
+    def labelled(self, trajectory: Trajectory, over_time: bool) -> xr.Dataset:
+        """Every variable of a `trajectory`, as `solve` or `steady_state` gives them."""
+        shear = ["shear"] if self.gives("shear") else []
+        wanted = self.with_states(dict.fromkeys([*self.usual(over_time), *shear]))
+        values = self.values(trajectory, wanted)
+        if over_time:
+            return self.dataset(values, ["time"], {"time": trajectory.times}, trajectory.attrs)
+        return self.dataset({n: own[0] for n, own in values.items()}, [], {}, trajectory.attrs)
+
+    def dataset(
+        self,
+        values: Mapping[str, Array],
+        dims: Sequence[str],
+        coords: Mapping[str, Any],
+        attrs: Mapping[str, Any],
+        varied: Collection[str] = (),
+    ) -> xr.Dataset:
+        """Label `values`, whose leading axes are `dims`.
+
+        `varied` are the paths that a sweep changed; no coordinate depends on one of them.
+        """
+        variables = {
+            name: xr.Variable(
+                (*dims, *self.dims(name)), np.asarray(own), self.labels(name), fastpath=True
+            )
+            for name, own in values.items()
+        }
+        signed = {name: variables.pop(name) for name in SIGNED.values() if name in variables}
+        coords = {**coords, **self._coordinates_of(variables, varied), **signed}
+        attrs = {**self.attrs(variables, varied), **attrs}
+        if self.observables:
+            attrs["observables"] = json.dumps(self._observables_table())
+        if material := [path for path in varied if path.partition(".")[0] == "flocs"]:
+            attrs["swept_material"] = json.dumps(material)
+        flocs = None if material else self.model.flocs
+        return results.labelled(self.model.grid, variables, coords, attrs, flocs)
+
+    def _coordinates_of(self, wanted: Iterable[str], varied: Collection[str]) -> dict[str, Any]:
+        """The coordinates of these variables, other than the diameter."""
+        return {}
+
+    @abstractmethod
+    def attrs(self, wanted: Iterable[str] = (), varied: Collection[str] = ()) -> dict[str, Any]:
+        """What a result with these variables says of the system that made it."""
+
+    # Finer grids
+
+    def refined(self, factor: int) -> Self:
+        """The system with each size class split in `factor`."""
+        model = refined_model(self.model, factor)
+        finer = self._with(**self._on_grid(model))
+        if self._start_on is not None:
+            return finer.starting(self._start_on)
+        start = {name: own.refined(model._tables) for name, own in self.placed.items()}
+        return finer._with(start=start or self.start)
+
+    def divided(self, factor: int) -> Self | None:
+        """The system with each layer split in `factor`; None if it has no layers."""
+        return None
+
+    def has_cut(self, name: str) -> bool:
+        """Whether the variable `name` depends on the size of the floc that just settles."""
+        _, port, stem = names.split(name, self._readings)
+        item = self._readings.get(stem)
+        return bool(port or names.unit_variable(stem) or getattr(item, "_has_cut", False))
+
+    def sets_layers(self, path: str) -> bool:
+        """Whether a change at `path` may change the number of some vessel's layers."""
+        return False
+
+    def interpolated(self) -> list[str]:
+        """What `refined` must interpolate, since it is known by class alone."""
+        arrays = [own for own in self.placed.values() if own.needs_interpolation]
+        return ["the start"] if arrays and self._start_on is None else []
+
+    @abstractmethod
+    def _on_grid(self, model: Kinetics) -> dict[str, Any]:
+        """The attributes that differ with a `model` on a finer grid, but for the start."""
+
+    # Plain data
+
+    def _observables_table(self) -> dict[str, Any]:
+        return {name: describe(item) for name, item in self.observables.items()}
+
+    def describe(self) -> dict[str, Any]:
+        """The system as dicts, lists and numbers, which `_public.stored.read_system` reads."""
+        observables = {"observables": self._observables_table()} if self.observables else {}
+        return self._describe() | observables
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def initial(self) -> Any:
+        """The start, as a user would give it."""
+
+    @abstractmethod
+    def scenario_tables(self, write: Callable[[float, str], Any]) -> dict[str, Any]:
+        """Its vessels, inputs and start as the tables of a scenario file, whose model is apart."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A `Placed` holds its model's tables, which cannot be pickled.
+        start = {name: own.source for name, own in self.placed.items()} or self.start
+        return {**vars(self), "start": start, "_start_on": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        tables = self.model._tables
+        start = {
+            k: place("n0", own, tables, quiet=True, rows=True) for k, own in self.placed.items()
+        }
+        self.start = start or self.start
+
+
+def with_size(given: Any, size: str) -> Any:
+    """A start or a dict of values, with `size` for each parametric one that states none."""
+    if isinstance(given, Mapping) and not is_result(given):
+        return {name: with_size(own, size) for name, own in given.items()}
+    is_unstated = isinstance(given, _Start) and given.size is None
+    return dataclasses.replace(given, size=size) if is_unstated else given

@@ -1,0 +1,343 @@
+"""Vessels joined by flows."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks as checks
+from .._checks import Array
+from .._data import results
+from .._data.signal import Signal
+from .._integrate.driver import integrate
+from .._integrate.options import Options
+from .._integrate.steady import SteadyState
+from .._laws.paths import Parameter
+from .._model.kinetics import Kinetics
+from .._model.starts import Reached, is_steady, place
+from .._plant import feeds, network_json, parameters, starts, streams
+from .._plant.case import NetworkCase
+from .._plant.derived_flows import stream_name
+from .._plant.flowsheet import Flowsheet
+from .._plant.scenario_tables import scenario_tables
+from .._plant.units import Unit
+from .._plant.units.base import Variable
+from . import names
+from .base import System, Trajectory
+
+
+class Network(System):
+    """The vessels of `network`.
+
+    A variable of a suspension is taken in every tank, and with a port's prefix, as in
+    "overflow_d50", in the outflow of every unit that has that port.
+    """
+
+    integrator = "native"
+    subject: Flowsheet
+
+    def __init__(self, network: Flowsheet) -> None:
+        self.subject, self.model = network, network.model
+
+    def _placed(self, n0: Any, name: str) -> Any:
+        return n0 if n0 is None or is_steady(n0) else starts.by_vessel(self.subject, n0, name)
+
+    def observing(self, observables: Any) -> Self:
+        observed = super().observing(observables)
+        for name in observed.observables:
+            heads = {path.partition(".")[0] for path in self.inputs()}
+            if name in (*heads, *streams.VARIABLES, *self.coordinates()):
+                raise ValueError(
+                    f"{name!r} means something else in a plant; rename that observable"
+                )
+            if port := next(filter(name.startswith, self._sampled().keys() - {""}), None):
+                raise ValueError(
+                    f"call the observable {name.removeprefix(port)!r}; a result then has it for "
+                    f"each tank, and as {name!r} for the {port[:-1]}"
+                )
+        return observed
+
+    def inputs(self) -> dict[str, Parameter]:
+        return parameters.own_parameters(self.subject)
+
+    def _shear_paths(self, shear: Any) -> dict[str, Any]:
+        units, tanks = self.subject._units, self.subject.volumes
+        given = checks.by_name("shear", shear)
+        given = given if isinstance(given, Mapping) else dict.fromkeys(tanks or units, shear)
+        return {
+            f"shear.{name}" if name in tanks else f"{units[name].table}.{name}.shear": value
+            for name, value in given.items()
+            if checks.choice("vessel in shear:", name, units)
+        }
+
+    def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
+        if "shear" in changes:
+            changes = self._shear_paths(changes.pop("shear")) | changes
+        network = parameters.replaced(self.subject, changes)
+        return {"subject": network, "model": network.model}
+
+    @property
+    def compartments(self) -> int:
+        return self.subject._layout.volumes.size
+
+    @property
+    def is_closed(self) -> bool:
+        return not self.subject._sizes
+
+    def signals(self) -> Sequence[Signal]:
+        return self.subject._operation.signals
+
+    def shears(self) -> Sequence[Signal]:
+        return self.subject._operation.shears
+
+    def first_state(self, begin: float) -> SteadyState:
+        """The contents at the time `begin`, over (compartment, class), and any doubt about them."""
+        if self.starts_steady:
+            return self._steady(self.subject._operation.at(begin))
+        return SteadyState(starts.contents(self.subject, self.placed))
+
+    def _steady(self, operation: Any) -> SteadyState:
+        case = NetworkCase(self.subject, operation, starts.contents(self.subject, self.placed))
+        steady = case.steady_state(has_start=bool(self.placed))
+        return steady._replace(number=case.contents(steady.number))
+
+    def run(
+        self,
+        times: Array | None,
+        options: Options,
+        wanted: Collection[str] | None = None,
+        progress: bool | None = False,
+    ) -> Trajectory:
+        network, operation = self.subject, self.subject._operation
+        if times is None:
+            state, iterations, cautions = self._steady(operation)
+            attrs = {"iterations": iterations}
+            return Trajectory(np.zeros(1), state[None], cautions, attrs, operation)
+        first = self.first_state(times.item(0))
+        if (
+            self.starts_steady
+            and not operation.varying
+            and wanted
+            and not {*wanted} & streams.TOTALS
+        ):
+            states = np.tile(first.number, (times.size, 1, 1))
+            return Trajectory(times, states, first.cautions, {}, operation)
+        case = NetworkCase(
+            network,
+            operation,
+            first.number,
+            times.item(0),
+            tallied="tss" in self.model._tables.variables.names,
+            is_exact=any(own.is_exact for own in self.placed.values()),
+        )
+        run = integrate(case, times, options, progress)
+        cautions, totals = run.cautions.after(first.cautions), case.totals(run.states)
+        return Trajectory(
+            times, case.contents(run.states), cautions, run.attrs(), operation, totals
+        )
+
+    def _kinds(self) -> dict[str, list[Unit]]:
+        """The units by their dimension in results."""
+        kinds: dict[str, list[Unit]] = {}
+        for unit in self.subject._units.values():
+            kinds.setdefault(unit.kind, []).append(unit)
+        return kinds
+
+    def _catalogue(self) -> tuple[dict[str, Variable], dict[str, list[Unit]]]:
+        """`_own` and `_sampled`, which are found once for a network."""
+        network = self.subject
+        if "_catalogue" not in vars(network):
+            own, sampled = dict[str, Variable](), dict[str, list[Unit]]()
+            for units in self._kinds().values():
+                own |= units[0].variables
+                sampled |= {f"{port}_" if port else "": units for port in units[0].ports}
+            vars(network)["_catalogue"] = own | streams.variables_of(network), sampled
+        found: tuple[Any, Any] = vars(network)["_catalogue"]
+        return found
+
+    def _own(self) -> dict[str, Variable]:
+        """The variables of its units, of its streams and of its solids balance."""
+        return self._catalogue()[0]
+
+    def _sampled(self) -> dict[str, list[Unit]]:
+        """By prefix, the units in which a variable of a suspension is taken."""
+        return self._catalogue()[1]
+
+    def _port_of(self, name: str) -> str:
+        return next((port for port in self._sampled() if port and name.startswith(port)), "")
+
+    def usual(self, over_time: bool) -> list[str]:
+        own = [name for name in self._own() if over_time or name not in streams.TOTALS]
+        of_tanks = [*self.model._tables.variables.names, "shear"] if self.subject.volumes else []
+        return [*own, *of_tanks, *self._observed()]
+
+    def _observed(self) -> list[str]:
+        return [port + name for name in self._readings for port in self._sampled()]
+
+    def check(self, name: Any, over_time: bool = True) -> str:
+        usual = self.usual(over_time)
+        if isinstance(name, str) and name not in usual:
+            stem = name.removeprefix(port := self._port_of(name))
+            if results.is_variable(stem) or stem in self._readings:
+                if port in self._sampled():
+                    return port + self._check_in_suspension(stem)
+                raise ValueError(
+                    f"{name} is taken in tanks, and this plant has none; name a port, as in "
+                    f"{next(iter(self._sampled()))}{name}"
+                )
+        return checks.choice("variable", name, usual)
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        if own := self._own().get(name) or self._own().get(name.removeprefix("signed_")):
+            return own.dims
+        kind = self._sampled()[port := self._port_of(name)][0].kind
+        return (kind, "diameter") if name.removeprefix(port) in results.PER_CLASS else (kind,)
+
+    def labels(self, name: str) -> dict[str, str]:
+        if own := self._own().get(name):
+            return {"units": own.units, "long_name": own.long_name}
+        return super().labels("signed_number" if name in results.SIGNED.values() else name)
+
+    def coordinates(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for kind, units in self._kinds().items():
+            found[kind] = [unit.name for unit in units]
+            count = max(unit.compartments for unit in units)
+            for variable in units[0].variables.values():
+                found |= dict.fromkeys(variable.dims[1:2], np.arange(count))
+        return (
+            found | {"stream": list(map(stream_name, self.subject.flows))} | super().coordinates()
+        )
+
+    def values(self, trajectory: Trajectory, wanted: Iterable[str]) -> dict[str, Array]:
+        found, by_port, wanted = {}, dict[str, list[str]](), list(wanted)
+        for name in wanted:
+            if name in streams.VARIABLES:
+                given = trajectory.operation, trajectory.times, trajectory.states, trajectory.totals
+                found[name] = streams.values(name, self.subject, *given)
+            elif name.removeprefix("signed_") in self._own():
+                found[name] = self._of_units(name, trajectory.states)
+            else:
+                by_port.setdefault(port := self._port_of(name), []).append(name.removeprefix(port))
+        for port, stems in by_port.items():
+            found |= {port + k: v for k, v in self._at_port(trajectory, port, stems).items()}
+        return {name: found[name] for name in wanted}
+
+    def _of_units(self, name: str, states: Array) -> Array:
+        """A variable of one kind of unit. Compartments that a unit lacks are NaN."""
+        network, each = self.subject, []
+        for unit in self._kinds()[self.dims(name)[0]]:
+            own = states[:, network._layout.rows[unit.name]]
+            each.append(
+                unit.values(name, own, not network.flows) if name in unit.variables else own
+            )
+        shape = np.max([own.shape for own in each], axis=0).tolist()
+        padded = np.full((shape[0], len(each), *shape[1:]), np.nan)
+        for k, own in enumerate(each):
+            padded[:, k][tuple(map(slice, own.shape))] = own
+        return padded
+
+    def _at_port(self, trajectory: Trajectory, port: str, stems: list[str]) -> dict[str, Array]:
+        layout, units = self.subject._layout, self._sampled()[port]
+        within = units[0].ports[port[:-1]].compartment
+        rows = [layout.rows[unit.name].start + within % unit.compartments for unit in units]
+        found = self._in_suspension(states := trajectory.states.take(rows, axis=1), stems)
+        shears = dict(zip(layout.sheared, trajectory.operation.shears, strict=True))
+        for stem in [stem for stem in stems if stem not in found]:
+            each = [
+                self._over_time(
+                    trajectory._replace(states=states[:, k]), shears.get(unit.name), stem
+                )
+                for k, unit in enumerate(units)
+            ]
+            found[stem] = np.transpose(each)
+        return found
+
+    def summaries(self, sizes: Sequence[str]) -> list[str]:
+        of_units = [
+            n for n, own in self._own().items() if names.unit_variable(n) and not own.dims[1:]
+        ]
+        return [*(sizes if self.subject.volumes else ()), *of_units, *self._observed()]
+
+    def _coordinates_of(self, wanted: Iterable[str], varied: Collection[str]) -> dict[str, Any]:
+        used = {dim for name in wanted for dim in self.dims(name)} - {"diameter"}
+        found = {
+            d: (d, own, {"long_name": d}) for d, own in self.coordinates().items() if d in used
+        }
+        for units in self._kinds().values():
+            if not any(path.startswith(f"{units[0].table}.") for path in varied):
+                more = units[0].coordinates(units)
+                found |= {name: own for name, own in more.items() if {*own[0]} <= used}
+        return found
+
+    def attrs(self, wanted: Iterable[str] = (), varied: Collection[str] = ()) -> dict[str, Any]:
+        is_plain = all(name not in self._own() and not self._port_of(name) for name in wanted)
+        return {
+            "model": self.model._json,
+            "network": json.dumps(network_json.network_table(self.subject)),
+            "format_version": results.RESULT_FORMAT if is_plain else results.PLANT_FORMAT,
+        }
+
+    def _on_grid(self, model: Kinetics) -> dict[str, Any]:
+        network, coarse = self.subject, self.model._tables
+        places = np.log(model.grid.volumes), np.log(coarse.grid.volumes)
+        changes: dict[str, Any] = {
+            "model": model,
+            "feed": {
+                k: feeds.refined(own, coarse, model._tables) for k, own in network._sizes.items()
+            }
+            or None,
+            # Settling velocities are close to a power of size, so logarithms are interpolated.
+            "removal": {
+                name: np.exp(np.interp(*places, np.log(k))) if k.all() else np.interp(*places, k)
+                for name, k in network.removal.items()
+            },
+        }
+        return {"subject": type(network)(**network._arguments() | changes), "model": model}
+
+    def divided(self, factor: int) -> Self | None:
+        units = self.subject._units.values()
+        designs = {f"{u.table}.{u.name}": own for u in units if (own := u.divided(factor))}
+        start = {
+            name: place("n0", Reached(np.repeat(own.state, factor, axis=0)), own.tables, rows=True)
+            for name, own in self.placed.items()
+            if own.state.ndim == 2
+        }
+        return (
+            self.replace(designs)._with(start=self.placed | start or self.start)
+            if designs
+            else None
+        )
+
+    def sets_layers(self, path: str) -> bool:
+        own = self.inputs().get(path, Parameter(None, "")).value
+        return type(own) is int or any(own is unit.design for unit in self.subject._units.values())
+
+    def interpolated(self) -> list[str]:
+        return super().interpolated() + [
+            f"the feed of {name!r}"
+            for name, sizes in self.subject._sizes.items()
+            if callable(sizes) or any(row.needs_interpolation for row in feeds.rows_of(sizes))
+        ]
+
+    def _describe(self) -> dict[str, Any]:
+        start, clear = self.start, [0.0] * len(self.model.grid)
+        if placed := self.placed:
+            start = dict.fromkeys(self.subject._units, clear)
+            start |= {name: own.number.tolist() for name, own in placed.items()}
+        sources = {name: table for name, own in placed.items() if (table := own.describe())}
+        network = network_json.network_table(self.subject)
+        return {"network": network, "start": start, "initial": sources or None}
+
+    @property
+    def initial(self) -> Any:
+        if not self.placed:
+            return self.start
+        clear = {name: np.zeros(len(self.model.grid)) for name in self.subject._units}
+        return clear | {name: own.as_given() for name, own in self.placed.items()}
+
+    def scenario_tables(self, write: Callable[[float, str], Any]) -> dict[str, Any]:
+        return scenario_tables(self.subject, self.start, write)
