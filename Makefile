@@ -2,7 +2,7 @@
 # docs/development.md describes them.
 
 PYTHON ?= python3
-PYTEST_ARGS ?= -q -n auto --maxprocesses 4
+PYTEST_ARGS ?= -q -n auto --maxprocesses 4 --random-order
 FUZZ_TARGETS ?= sheets numbers times units scenarios stored
 FUZZ_SECONDS ?= 600
 BIN := .venv/bin

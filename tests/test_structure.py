@@ -60,3 +60,15 @@ def test_public_classes_are_pickled_under_their_public_names():
     classes = [getattr(fp, name) for name in fp.__all__ if isinstance(getattr(fp, name), type)]
     assert fp.Model in classes
     assert {kind.__module__ for kind in classes} == {"flocpbm"}
+
+
+def test_nothing_above_the_systems_asks_which_kind_it_has():
+    kinds = {"Model", "Kinetics", "TankNetwork", "Flowsheet", "Vessel", "Network"}
+    above = ("_ensemble", "_calibration", "_files", "_display", "cli")
+    for module, tree in MODULES.items():
+        for node in ast.walk(tree) if module[0] in above else ():
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+                named = {own.id for own in ast.walk(node.args[1]) if isinstance(own, ast.Name)}
+                assert not named & kinds, (module, ast.unparse(node))
+        hidden = {("_systems", "vessel"), ("_systems", "network")}
+        assert module[0] not in above or not hidden & set(imports_of(module)), module

@@ -56,6 +56,9 @@ def test_fit_records_its_ranges(written, command, tmp_path):
     assert (status, errors) == (0, "") and "above 1" in text and "per cent" not in text
 
     del document["fitted"]
+    # The first release wrote every start as a list of shares.
+    listed = {"edges": {"values": [2e-5, 4e-5, 8e-5], "unit": "m"}, "volume_percent": [50, 50]}
+    document["initial"] = listed | {"volume_fraction": 2e-4}
     toml.dump({**document, "format_version": 1}, path)
     status, text, errors = command("run", path)
     assert (status, errors) == (0, "") and "fit again" in text and "per cent" not in text

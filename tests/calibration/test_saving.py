@@ -92,7 +92,7 @@ def test_infinite_errors_and_warnings_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 3}, "upgrade"),
         ({"kind": "other"}, "not a file that FitResult.save wrote"),
         ({"free": []}, "damaged"),
         ({"experiments": 3}, "damaged"),

@@ -108,8 +108,8 @@ def test_variables_that_drift_together_but_are_sampled_in_turn():
 
 
 def test_coverage_of_a_fit_and_its_bands():
-    found = coverage.coverage(coverage.CASES["serial-0.9"], 25)
-    assert min(found.values()) >= 100 * stats.binom.ppf(0.005, 25, 0.9) / 25
+    found = coverage.coverage(coverage.CASES["serial-0.9"], 150)
+    assert all(87 <= share <= 99.5 for share in found.values()), found
 
 
 def drifting(li, seed, rho, count=60, names=("d50",)):

@@ -207,9 +207,7 @@ def test_no_value_of_the_wrong_type_gives_a_traceback(command, edited):
         (["run", "scenario.toml", "-o", "a.xlsx"], ".nc or .csv"),
         (["run", "scenario.toml", "--plot", "a.gif"], ".png"),
         (["run", "scenario.toml", "-o", "scenario.toml/a.nc"], "scenario.toml"),
-        (["run", "scenario.toml", "--steady", "--grid-error"], "over time"),
         (["fit", "scenario.toml"], "for flocpbm run"),
-        (["run", "scenario.toml", "--steady", "--grid-error"], "several times as long"),
         (["sweep", "scenario.toml"], "no [sweep] table"),
     ],
 )

@@ -132,7 +132,14 @@ def test_a_settling_test_gives_the_hindered_law():
         ({"observed": {"wel.d50": 1e-4}}, "efficiency", "did you mean 'well'"),
         ({"shear": {"well": 5}}, "shear.well", "is free, but experiment 0 sets it"),
         ({"conditions": {"flows.inlet": 1}}, "efficiency", "unknown parameter 'flows.inlet'"),
-        ({"observables": {"ntu": fp.observables.Turbidity(4)}}, "efficiency", "closed vessel"),
+        (
+            {"observed": {"ntu": 5.0}, "observables": {"ntu": fp.observables.Turbidity(4)}},
+            "efficiency",
+            "does not say where it was measured: the effluent's is overflow_ntu",
+        ),
+        ({"observables": {"overflow_ntu": fp.observables.Turbidity(4)}}, "efficiency", "'ntu'"),
+        ({"observables": {"flow": fp.observables.Turbidity(4)}}, "efficiency", "rename"),
+        ({"place": "wel", "observed": {"d50": 1e-4}}, "efficiency", "did you mean 'well'"),
         ({}, "clarifiers.settler.layers", "unknown parameter"),
     ],
 )

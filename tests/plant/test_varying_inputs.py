@@ -193,7 +193,8 @@ def test_two_weeks_of_quarter_hours_balance_and_stay_positive(scheme):
     supplied = run.solids_held[0] + run.solids_fed
     assert np.abs((run.solids_held + run.solids_discharged) / supplied - 1).max() < 1e-9
     assert run.solids_fed[-1] == approx(900 * (flow[1:] + flow[:-1]) @ tss[:-1] / 2, rel=1e-5)
-    assert all(run[name].min() >= 0 for name in run.data_vars)
+    # Reported values are never negative, so it is the state behind them that is looked at.
+    assert run.attrs["undershoot"] < (0.005 if scheme == "high-order" else 1e-6)
     assert run.solids_held[-1] == approx(
         run.tss[-1].values @ [6000, 500] + 6000 * run.layer_tss[-1].values.mean()
     )

@@ -82,7 +82,7 @@ def test_functions_of_one_name_with_other_data_are_other_sweeps(tmp_path):
 
     sweep(tmp_path / "a", shear=steady(1.0))
     sweep(tmp_path / "a", shear=steady(1.0))
-    with pytest.raises(ValueError, match="differs in its shear's values"):
+    with pytest.raises(ValueError, match="differs in its shear function's values"):
         sweep(tmp_path / "a", shear=steady(2.0))
 
     def with_rate(rate):

@@ -9,7 +9,7 @@ from .. import _checks as checks
 from .._checks import quantities
 from .._data.signal import is_schedule
 from .._laws.base import PowerOfShear
-from .._laws.paths import is_number
+from .._laws.paths import Parameter, is_number
 from .._systems.base import System
 
 
@@ -51,23 +51,24 @@ def free_parameters(
     systems: Sequence[System], free: Any, per_experiment: Any, labels: Sequence[str]
 ) -> tuple[list[Free], list[str]]:
     """The unknowns for `fit`'s arguments, and notes on guesses that had to be made."""
+    known = [system.parameters() for system in systems]
     if not isinstance(free, Mapping) or not free:
         raise ValueError(
             f"free must map at least one parameter to its bounds, like {{path: (low, high)}}, "
-            f"not {free!r}. The model has {', '.join(_numbers(_nodes(systems)))}"
+            f"not {free!r}. The model has {', '.join(_numbers(_nodes(known)))}"
         )
     own = [per_experiment] if isinstance(per_experiment, str) else per_experiment
     if not isinstance(own, list | tuple | set):
         raise ValueError(f"per_experiment must be a list of paths in free, not {own!r}")
     unknowns, notes = [], []
     for path, bounds in free.items():
-        owners = owners_of(systems, path)
-        low, high, log = _bounds(systems[owners[0]], path, bounds)
+        owners = owners_of(known, path)
+        low, high, log = _bounds(systems[owners[0]], path, known[owners[0]][path].unit, bounds)
         middle = math.sqrt(low) * math.sqrt(high) if log else (low + high) / 2
         if others := [label for index, label in enumerate(labels) if index not in owners]:
             notes.append(f"{path} is no parameter of experiment {', '.join(others)}.")
         for index in owners if path in own else owners[:1]:
-            guess = systems[index].parameters()[path].value
+            guess = known[index][path].value
             if guess is not None and not low <= guess <= high:
                 notes.append(f"{path} started at {middle:.4g}, since {guess:.4g} is out of bounds.")
                 guess = None
@@ -80,8 +81,8 @@ def free_parameters(
     return unknowns, list(dict.fromkeys(notes))
 
 
-def _nodes(systems: Sequence[System]) -> dict[str, Any]:
-    return {path: own.value for system in systems for path, own in system.parameters().items()}
+def _nodes(known: Sequence[Mapping[str, Parameter]]) -> dict[str, Any]:
+    return {path: own.value for each in known for path, own in each.items()}
 
 
 def _numbers(nodes: Mapping[str, Any]) -> list[str]:
@@ -89,9 +90,9 @@ def _numbers(nodes: Mapping[str, Any]) -> list[str]:
     return [path for path, node in nodes.items() if is_number(node) and not path.endswith("layers")]
 
 
-def owners_of(systems: Sequence[System], path: Any) -> list[int]:
-    """The indices of the systems that have `path`, which must be one that can be fitted."""
-    nodes = _nodes(systems)
+def owners_of(known: Sequence[Mapping[str, Parameter]], path: Any) -> list[int]:
+    """Which of the `known` parameters of some systems have `path`, if it can be fitted."""
+    nodes = _nodes(known)
     if isinstance(nodes.get(path), PowerOfShear):
         raise ValueError(f"{path} is a PowerOfShear; free {path}.prefactor and {path}.exponent")
     if is_schedule(nodes.get(path)) and f"{path}.values" in nodes:
@@ -103,11 +104,10 @@ def owners_of(systems: Sequence[System], path: Any) -> list[int]:
         )
     unset = [name for name, node in nodes.items() if node is None and "." in name]
     checks.choice("parameter", path, [*_numbers(nodes), *unset])
-    return [index for index, system in enumerate(systems) if path in system.parameters()]
+    return [index for index, each in enumerate(known) if path in each]
 
 
-def _bounds(system: System, path: str, bounds: Any) -> tuple[float, float, bool]:
-    unit = system.unit_of(path)
+def _bounds(system: System, path: str, unit: str, bounds: Any) -> tuple[float, float, bool]:
     bounds = quantities.in_unit(f"the bounds of {path}", bounds, unit)
     bounds = bounds.tolist() if hasattr(bounds, "tolist") else bounds
     if not isinstance(bounds, tuple | list) or len(bounds) not in (2, 3):

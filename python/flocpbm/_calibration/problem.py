@@ -35,6 +35,11 @@ class Problem:
         self.observed = np.concatenate([target.values["value"] for target in targets]) / self.sigma
         ends = np.cumsum([0, *(target.values.size for target in targets)])
         self.rows = [slice(*pair) for pair in pairwise(ends.tolist())]
+        #: For each experiment, the parameters that its system has, with their indices.
+        self._own = [
+            [(k, free[k]) for k in self.acting_on(index) if free[k].path in target.paths]
+            for index, target in enumerate(targets)
+        ]
         self.solves = self.failures = 0
         self.first_failure: Exception | None = None
         #: Called before each solve; it may raise to stop the search.
@@ -56,12 +61,8 @@ class Problem:
 
     def changes_at(self, point: Array, experiment: int) -> dict[str, float]:
         """The values of one experiment's parameters, by path."""
-        known = self.targets[experiment].paths
-        return {
-            self.free[k].path: self.free[k].value(point[k])
-            for k in self.acting_on(experiment)
-            if self.free[k].path in known
-        }
+        values = point.tolist()
+        return {item.path: item.value(values[k]) for k, item in self._own[experiment]}
 
     def system_at(self, point: Array, experiment: int) -> System:
         """One experiment's system."""

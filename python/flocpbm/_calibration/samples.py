@@ -33,8 +33,9 @@ class Layout(NamedTuple):
         # The values of a variable come in blocks, so only the first of each needs sorting.
         names = values["name"]
         begins = np.append(True, names[1:] != names[:-1])
-        variable = np.unique(names[begins], return_inverse=True)[1][np.cumsum(begins) - 1]
-        classes = np.where(np.char.endswith(names, SHARES), values["upper"], 0)
+        known, blocks = np.unique(names[begins], return_inverse=True)
+        variable = blocks[np.cumsum(begins) - 1]
+        classes = np.where(np.char.endswith(known, SHARES)[variable], values["upper"], 0)
         channel = np.unique(variable * (classes.max() + 1) + classes, return_inverse=True)[1]
         keys = experiment * (values["sample"].max() + 1) + values["sample"]
         _, first, sample = np.unique(keys, return_index=True, return_inverse=True)

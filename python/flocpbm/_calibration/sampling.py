@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._data import results
 from .._data.grid import Grid
-from .._data.results import OUTER
+from .._data.results import OUTER, SHARES
 from .._lazy import load
 from .._systems import names
 from .._systems.base import System, Trajectory
@@ -63,9 +63,10 @@ class Sampler:
             variable = system.check(port + stem, over_time=False)
             if not vessel and (label := self.vessels.get(name, self.vessels.get(""))):
                 vessel = label if label in system.places(variable) else ""
-            outflows = [own + stem for own in names.ports() if system.gives(own + stem)]
-            is_amount = stem == "tss" or stem in system._readings
-            if is_amount and outflows and not (vessel or port):
+            is_amount = not (vessel or port) and (stem == "tss" or stem in system._readings)
+            if outflows := [
+                p + stem for p in names.ports() if is_amount and system.gives(p + stem)
+            ]:
                 raise ValueError(
                     f"{name} does not say where it was measured: the effluent's is {outflows[0]}, "
                     f"and a tank's is as in '{system.places(variable)[-1]}.{name}'. Or give the "
@@ -103,9 +104,15 @@ class Sampler:
         The edges are the classes' own, or else the outer sizes `edges`. They differ once a fit
         changes the flocs' geometry, and a cubic spline in log size then joins them.
         """
-        shares = self.measure(trajectory, [name])[name]
-        below = np.zeros((len(shares), shares.shape[1] + 1))
-        np.cumsum(shares, axis=1, out=below[:, 1:])
+        if self.size == "solid":
+            variable, index = self.find(name.removesuffix(SHARES) + "number")
+            weights = self.system.model.grid.volumes
+        else:
+            (variable, index), weights = self.find(name), np.ones(1)
+        held = self.system.values(trajectory, [variable])[variable][index] * weights
+        below = np.zeros((len(held), held.shape[1] + 1))
+        np.add.accumulate(held, axis=1, out=below[:, 1:])
+        below *= 100 / np.maximum(below[:, -1:], 1e-300)
         if edges is None or np.array_equal(edges, own := self.size_grid.edges):
             return below
         spline = load("scipy.interpolate").CubicSpline(np.log(own), below, 1, "clamped")

@@ -31,8 +31,8 @@ DEFAULT_SIGMA = 0.05
 #: An observed overflow with more kg/m³ than this is probably in mg/L.
 THICK_OVERFLOW = 2.0
 
-#: One observed value. A share of the volume lies between the class edges `lower` and `upper`. For
-#: any other variable, `upper` is a number past those of the edges that tells it from the rest.
+#: One observed value; those of a variable come together. A share of the volume lies between the
+#: class edges `lower` and `upper`. For any other variable, `upper` only tells it from the rest.
 VALUE = np.dtype(
     [
         ("name", f"U{LONGEST_NAME}"),
@@ -79,9 +79,13 @@ class Target:
             np.concatenate([[0.0], values["time"], *(t for t in own.values() if t is not None)])
         )
         for name, called in own.items():
-            mine = np.flatnonzero(values["name"] == name)
+            first, last = np.flatnonzero(values["name"] == name)[[0, -1]].tolist()
+            mine = slice(first, last + 1)
             rows = (times if called is None else called).searchsorted(values["time"][mine])
-            edges = (values["lower"][mine], values["upper"][mine]) if is_shares(name) else None
+            edges = None
+            if is_shares(name):  # Their places in a table of the per cent below each edge.
+                row = rows * (len(self.system.model.grid) + 1)
+                edges = row + values["lower"][mine], row + values["upper"][mine]
             found[name] = mine, rows, edges, None if called is None else times.searchsorted(called)
         return times, found
 
@@ -108,7 +112,7 @@ class Target:
         for name, (mine, rows, edges, called) in lookup.items():
             if edges is not None:
                 below = sampler.passing(run, name, self.edges)
-                modelled[mine] = below[rows, edges[1]] - below[rows, edges[0]]
+                modelled[mine] = below.take(edges[1]) - below.take(edges[0])
             else:
                 own = measured if called is None else sampler.measure(run.rows(called), [name])
                 modelled[mine] = own[name][rows]

@@ -95,7 +95,7 @@ def assess(
     values = np.concatenate([target.values for target in problem.targets])
     deviation = np.ones(residuals.size)
     if not known_sigma:
-        for name in np.unique(values["name"]):
+        for name in dict.fromkeys(values["name"].tolist()):
             mine = values["name"] == name
             fitted = problem.observed[mine] + residuals[mine]
             variance = noise_of(residuals[mine], fitted).variance(fitted)
@@ -306,9 +306,9 @@ def autocorrelation(problem: Problem, residuals: Array) -> tuple[float, bool]:
 
     It is not if chance could give it, or if the residuals are only the solver's error.
     """
-    before, after = [], []
+    before, after, channels = [], [], Layout.of(problem.targets).channel
     for target, rows in zip(problem.targets, problem.rows, strict=True):
-        channel = Layout.of([target]).channel
+        channel = channels[rows]
         order = np.lexsort((target.values["time"], channel))
         follows = np.diff(channel[order]) == 0
         before.append(residuals[rows][order][:-1][follows])

@@ -53,9 +53,11 @@ _NAMES = (*VARIABLES, "tss", *_OUTER)
 SHARES = "volume_percent"
 #: A fit reports its errors in these whenever the data give them, fitted or not.
 REPORTED = (SHARES, "d10", "d50", "d90", "d43")
+_MOST_KEPT_TIMES = 10_000
 _PERCENTILE = re.compile(r"d(\d\d?(?:\.\d+)?)")
 
 
+@functools.lru_cache(maxsize=256)
 def percentile_of(name: str) -> float | None:
     """The q of a name like "d16"; None for other names, and for the means d43 and d32."""
     match = None if name in _LABELS else _PERCENTILE.fullmatch(name)
@@ -91,8 +93,9 @@ def measures(
     """
     names, found = list(names), {"number": number}
     if SHARES in names:
-        total = (number @ grid.volumes)[..., None]
-        found[SHARES] = number * grid.volumes / np.where(total == 0, 1, total) * 100
+        total = number.dot(grid.volumes)
+        found[SHARES] = number * grid.volumes
+        found[SHARES] /= np.where(total, total / 100, 1)[..., None]
     if found.keys() >= {*names}:
         return {name: found[name] for name in names}
     logs, log_edges = grid._log_diameters, grid._log_edges
@@ -122,6 +125,20 @@ def template(pivots: bytes, names: tuple[str, ...]) -> xr.Dataset:
     return labelled(grid, variables, {}, {})
 
 
+def _axes(**values: Array | None) -> dict[str, xr.Variable]:
+    return {
+        name: xr.Variable((name,), np.array(own), labels(name), fastpath=True)
+        for name, own in values.items()
+        if own is not None
+    }
+
+
+@functools.lru_cache(maxsize=8)
+def _indexes(times: bytes, diameters: bytes) -> xr.Coordinates:
+    """Indexing these is a third of the cost of a Dataset, and runs often share them."""
+    return xr.Coordinates(_axes(time=np.frombuffer(times), diameter=np.frombuffer(diameters)))
+
+
 def labelled(
     grid: Grid,
     variables: Mapping[str, xr.Variable],
@@ -133,12 +150,12 @@ def labelled(
 
     A material, `flocs`, adds each class's outer diameter.
     """
-    axes = dict(coords)
+    axes: Any = {**coords}
     if flocs is not None:
         axes["outer_diameter"] = ("diameter", flocs.size(grid), labels("outer_diameter"))
-    axes["diameter"] = grid.diameters
-    for name in ("time", "diameter"):
-        if name in axes:
-            axes[name] = (name, np.array(axes[name]), labels(name))
+    if axes.keys() == {"time"} and len(axes["time"]) <= _MOST_KEPT_TIMES:
+        axes = _indexes(axes["time"].tobytes(), grid.diameters.tobytes())
+    else:
+        axes |= _axes(diameter=grid.diameters, time=axes.get("time"))
     stamp = {"format_version": RESULT_FORMAT, "source": f"flocpbm {__version__}"}
     return xr.Dataset(variables, axes, {**stamp, **attrs})

@@ -1,6 +1,7 @@
 """Inputs that may change with time. `as_signal` alone asks which kind a value is."""
 
 import functools
+import json
 import math
 import re
 from abc import ABC, abstractmethod
@@ -73,6 +74,10 @@ class Signal(ABC):
     @abstractmethod
     def describe(self, write: Formatter = plain) -> Any:
         """The signal as dicts, lists and numbers, which `tables.Reader.signal` reads."""
+
+    def to_json(self) -> str:
+        """`describe`, as text."""
+        return repr(self.source) if self.is_constant else json.dumps(self.describe())
 
 
 class _Constant(Signal):

@@ -122,9 +122,8 @@ def _read_feed(table: Any, key: str, model: Model, context: Context) -> tuple[An
         )
         if isinstance(given, str | dict):
             raise ValueError(f"{at} must be one distribution, and not a plant's start")
-        given = given(model.grid) if callable(given) else given
         with located(at):
-            return place("it", given, model._tables)
+            return place("it", given(model.grid) if callable(given) else given, model._tables)
 
     if "sizes" not in rest:
         return sizes_in(rest, key), tss

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from .. import _checks as checks
 from .. import initial
 from .._checks import check_keys
+from .._checks.values import LARGEST_PLAUSIBLE_SIZE
 from .._data import outer, results
 from .._data.distribution import Distribution
 from .._errors import located
@@ -19,12 +21,12 @@ from .._model.kinetics import Kinetics
 from .._model.starts import STEADY, Reached
 from .._reading.psd import read_psd
 from ..initial import LogNormal, Measured, _Shape
-from .context import Context, call
+from .context import Context
 from .units import convert, convert_all
 from .unused_keys import warn_unused
 
 _AMOUNT = ("volume_fraction", "concentration", "size")
-_SHAPES: dict[str, dict[str, str | None]] = {
+_SHAPES: dict[str, dict[str, str]] = {
     "monodisperse": {"diameter": "m"},
     "lognormal": {"median": "m", "sigma_g": ""},
     "exponential": {"diameter": "m"},
@@ -131,22 +133,26 @@ def _shape(table: Any, key: str, context: Context, model: Kinetics, size: str) -
         raise ValueError(
             f'{key}.diameter is that of a solid sphere; write size = "solid" beside it'
         )
-    if "number" in table:
-        if shape == "lognormal" or table.keys() & _AMOUNT[:2]:
-            raise ValueError(
-                f"{key}: give one amount; lognormal takes volume_fraction or concentration"
-            )
-        own, units = own | {"number": table["number"]}, units | {"number": "1/m**3"}
-        return lambda grid: call(getattr(initial, shape), own, key, units, grid)
-    amount = _amount(table, key, context, model, size)
     check_keys(own, key, units, () if shape == "monodisperse" else units)
-    values: dict[str, Any] = {
-        name: convert(value, units[name] or "", f"{key}.{name}") for name, value in own.items()
-    }
+    values = {name: convert(value, units[name], f"{key}.{name}") for name, value in own.items()}
+    if "number" not in table:
+        amount = _amount(table, key, context, model, size)
+    elif shape == "lognormal" or table.keys() & _AMOUNT[:2]:
+        raise ValueError(
+            f"{key}: give one amount; lognormal takes volume_fraction or concentration"
+        )
+    else:
+        amount = {"number": convert(table["number"], "1/m**3", f"{key}.number")}
+    # A `LogNormal` is for real flocs, whereas a problem with no dimensions may have any sizes.
+    if "number" in amount or (
+        values.get("median", 0) > LARGEST_PLAUSIBLE_SIZE and "tss" not in amount
+    ):
+        amount.pop("size", None)
+        return functools.partial(getattr(initial, shape), **values, **amount)
     with located(key):
         if shape == "lognormal":
-            return LogNormal(**values, **amount)
-        return _Shape(shape, **values, **amount | {"size": "solid"})
+            return LogNormal(**values | amount)
+        return _Shape(shape, **values | amount | {"size": "solid"})
 
 
 def start_from_samples(

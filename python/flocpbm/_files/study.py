@@ -208,10 +208,11 @@ def _candidate(
         with located(run.key), warnings.catch_warnings():
             warnings.simplefilter("ignore", GridWarning)  # The fit gives it.
             systems.append(sampler_of(experiment, base).system)
+    known = [system.parameters() for system in systems]
     for path, entry in by_path(table, key, {*_BOUNDS}):
         place = f"{key}.{path}"
         with located(key):
-            unit = systems[owners_of(systems, path)[0]].unit_of(path)
+            unit = known[owners_of(known, path)[0]][path].unit
         if isinstance(entry, list) and len(entry) == 2:
             entry = dict(zip(_BOUNDS, entry, strict=False))
         if not isinstance(entry, Mapping):

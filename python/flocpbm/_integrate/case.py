@@ -95,7 +95,7 @@ class Case(ABC):
     washout: float = 0.0
     #: Whether later runs go on from this one, so that its errors can grow for longer than it lasts.
     is_continued: bool = False
-    #: Whether errors in the tail of large flocs are to be watched; see `driver._drive`.
+    #: Whether errors in the tail of large flocs are to be watched; see `driver._finished`.
     tail_can_outgrow: bool = True
     #: The most iterations of one search for a steady state.
     steady_iterations: int = 300
@@ -123,14 +123,6 @@ class Case(ABC):
         return ()
 
 
-class Effort(NamedTuple):
-    """What a run cost."""
-
-    steps: int
-    evaluations: int
-    factorisations: int
-
-
 class Run(NamedTuple):
     """A finished and checked run."""
 
@@ -139,7 +131,8 @@ class Run(NamedTuple):
     options: Options
     #: The state at each time; only a signed scheme has negative numbers of flocs.
     states: Array
-    effort: Effort
+    #: Its steps, its evaluations of the rates and its factorisations.
+    effort: tuple[int, int, int]
     #: The largest share of the volume that was below zero.
     undershoot: float
     cautions: Cautions
@@ -151,4 +144,5 @@ class Run(NamedTuple):
 
     def attrs(self) -> dict[str, Any]:
         """How the run was made, to be stored with its result."""
-        return {**self.options.attrs(), **self.effort._asdict(), "undershoot": self.undershoot}
+        effort = zip(("steps", "evaluations", "factorisations"), self.effort, strict=True)
+        return {**self.options.attrs(), **dict(effort), "undershoot": self.undershoot}

@@ -1,15 +1,13 @@
 """The one driver of time integration: it restarts at each breakpoint and applies the guards.
 
-`_drive` is a generator. It hands the core's part of a run, a task, to its caller and is sent the
-status. `integrate` runs one case's task at once, and `integrate_together` runs those of many cases
-in one release of the GIL.
+`integrate` runs one case, and `integrate_together` runs many in one release of the GIL.
 """
 
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +16,11 @@ from pbmcore.bdf import Status, solve_many
 from .._checks import Array
 from .._data.signal import Piece
 from .._errors import SolverError
-from .case import Case, Effort, Equations, Run
+from .case import Case, Equations, Run
 from .cautions import Cautions, ended_logs, near_top_share
 from .options import Options, Stepper
 from .progress import watching
 from .step_limits import FUNCTION_STEPS, find_features, ramp_step
-
-#: A native stepper, and the arguments of its `solve`.
-_Task: TypeAlias = tuple[Any, Array, Array, Array | None, Array]
 
 _NO_TIMES = np.empty(0)
 
@@ -52,23 +47,12 @@ def integrate(case: Case, times: Array, options: Options, progress: bool | None 
 
     `progress` is as for `progress_bar`.
     """
-    equations = case.equations()
-    driver = _drive(case, equations, times, options)
+    attempt = _Attempt(case, case.equations(), times, options)
     if progress is False or times.size == 1:
-        return _finished(driver)
-    stepper, span = equations.stepper(options.integrator), times[-1] - times[0]
+        return _finished(attempt, attempt.solve())
+    stepper, span = attempt.stepper, times[-1] - times[0]
     with watching(lambda: (stepper.origin + stepper.time - times[0]) / span, progress):
-        return _finished(driver)
-
-
-def _finished(driver: Generator[_Task, int, Run]) -> Run:
-    try:
-        task = next(driver)
-        while True:
-            task = driver.send(task[0].solve(*task[1:]))
-    except StopIteration as finished:
-        run: Run = finished.value
-        return run
+        return _finished(attempt, attempt.solve())
 
 
 def integrate_together(
@@ -78,34 +62,36 @@ def integrate_together(
 
     Threads pass the GIL around slowly, so runs that need no Python share one release of it.
     """
-    results: list[Any] = [None] * len(cases)
-    drivers = [_drive(case, case.equations(), times, options) for case in cases]
-    statuses: dict[int, Any] = dict.fromkeys(range(len(cases)))
-    while statuses:
-        tasks: dict[int, _Task] = {}
-        for index, status in statuses.items():
-            try:
-                tasks[index] = drivers[index].send(status)
-            except StopIteration as finished:
-                results[index] = finished.value
-            except Exception as error:  # A user's law may raise anything.
-                results[index] = error
-        statuses = dict(zip(tasks, solve_many(tasks.values()), strict=True))
+    results: list[Any] = []
+    for case in cases:
+        try:
+            results.append(_Attempt(case, case.equations(), times, options))
+        except Exception as error:  # A user's law may raise anything.
+            results.append(error)
+    due = {index: own for index, own in enumerate(results) if isinstance(own, _Attempt)}
+    tasks: dict[int, Any] = {
+        index: (own.stepper, *own.task) for index, own in due.items() if own.is_native
+    }
+    statuses = dict(zip(tasks, solve_many(tasks.values()), strict=True))
+    for index, attempt in due.items():
+        try:
+            status = statuses[index] if attempt.is_native else attempt.solve()
+            results[index] = _finished(attempt, status)
+        except Exception as error:
+            results[index] = error
     return results
 
 
-def _drive(
-    case: Case, equations: Equations, times: Array, options: Options
-) -> Generator[_Task, int, Run]:
-    """Run `case`, and again with a far tighter `atol` if errors below `atol` may have mattered.
+def _finished(attempt: "_Attempt", status: int) -> Run:
+    """The run; or another with a far tighter `atol`, if errors below `atol` may have mattered.
 
     Where large flocs grow faster than they break, a tail that holds less than `atol` can come to
     hold everything, and its error with it.
     """
-    stepper = equations.stepper(options.integrator)
+    case, stepper, options = attempt.case, attempt.stepper, attempt.options
     run: Run | None
     try:
-        run = yield from _attempt(case, equations, times, options)
+        run = attempt.checked(status)
         limit = 0.0 if case.is_continued else MAX_AMPLIFICATION
         if stepper.monitor.amplification <= limit or not case.tail_can_outgrow:
             return run
@@ -117,7 +103,8 @@ def _drive(
     for atol in dict.fromkeys(min(tight, options.atol * TIGHTENING) for tight in TIGHT_ATOLS):
         tighter = dataclasses.replace(options, atol=max(atol, 1e-100), max_steps=steps)
         with contextlib.suppress(SolverError):
-            tight = yield from _attempt(case, equations, times, tighter)
+            again = _Attempt(case, attempt.equations, attempt.times, tighter)
+            tight = again.checked(again.solve())
             effect = math.inf if run is None else _change_of_d43(run, tight)
             return tight._replace(cautions=tight.cautions._replace(atol_effect=effect))
     if run is None:
@@ -135,40 +122,79 @@ def _change_of_d43(first: Run, second: Run) -> float:
     return float(np.max(np.abs(before - after) / np.maximum(after, 1e-3 * after.max() + 1e-300)))
 
 
-def _attempt(
-    case: Case, equations: Equations, times: Array, options: Options
-) -> Generator[_Task, int, Run]:
-    begin, last = times.item(0), times.item(-1)
-    scale, stepper = case.volume_scale(last - begin), equations.stepper(options.integrator)
-    stepper.set_tolerances(options.rtol, equations.error_scale(options), scale * options.atol)
-    # A compartment that holds a mere trace has no sizes worth the name.
-    stepper.monitor.reset(scale * options.rtol, case.washout)
-    stepper.steps = stepper.rejected = stepper.evaluations = stepper.factorisations = 0
-    stepper.max_step, stepper.max_steps = options.max_step or math.inf, options.max_steps
-    stepper.before_step = None
+class _Attempt:
+    """One try at a run, with its stepper and its equations set up."""
 
-    varying = [signal for signal in case.signals if not signal.is_constant]
-    breakpoints = None
-    if varying:
-        breakpoints = np.unique(np.concatenate([s.breakpoints(begin, last) for s in varying]))
-        in_core = equations.follow(case.signals, begin, last)
-    else:
-        equations.set_inputs([signal.source for signal in case.signals])
-        in_core = True
-    out = np.empty((times.size, case.start.size))
-    if in_core and options.integrator == "native":
-        status = yield stepper, case.start, times, breakpoints, out
-    else:
-        status = _step_in_python(
-            case, None if in_core else equations, stepper, times, breakpoints, out
+    def __init__(self, case: Case, equations: Equations, times: Array, options: Options) -> None:
+        self.case, self.equations, self.times, self.options = case, equations, times, options
+        begin, last = times.item(0), times.item(-1)
+        scale = self._scale = case.volume_scale(last - begin)
+        stepper = self.stepper = equations.stepper(options.integrator)
+        stepper.set_tolerances(options.rtol, equations.error_scale(options), scale * options.atol)
+        # A compartment that holds a mere trace has no sizes worth the name.
+        stepper.monitor.reset(scale * options.rtol, case.washout)
+        stepper.steps = stepper.rejected = stepper.evaluations = stepper.factorisations = 0
+        stepper.max_step, stepper.max_steps = options.max_step or math.inf, options.max_steps
+        stepper.before_step = None
+
+        self._varying = [signal for signal in case.signals if not signal.is_constant]
+        breakpoints, self._in_core = None, True
+        if self._varying:
+            each = [signal.breakpoints(begin, last) for signal in self._varying]
+            breakpoints = np.unique(np.concatenate(each))
+            self._in_core = equations.follow(case.signals, begin, last)
+        else:
+            equations.set_inputs([signal.source for signal in case.signals])
+        self._out = np.empty((times.size, case.start.size))
+        #: Whether it needs no Python, and then the arguments of the native stepper's `solve`.
+        self.is_native = self._in_core and options.integrator == "native"
+        self.task = case.start, times, breakpoints, self._out
+
+    def solve(self) -> int:
+        """Integrate, and return a `Status`."""
+        if self.is_native:
+            return self.stepper.solve(*self.task)  # type: ignore[attr-defined]
+        equations = None if self._in_core else self.equations
+        return _step_in_python(self.case, equations, self.stepper, *self.task[1:])
+
+    def checked(self, status: int) -> Run:
+        """The run that ended with this `status`, unless it failed or a guard refuses it."""
+        case, stepper, options, out = self.case, self.stepper, self.options, self._out
+        if status:
+            time = case.clock + stepper.origin + stepper.time
+            raise SolverError(f"the solve stopped at t = {time:g} s: {_FAILURES[status]}")
+        scale, monitor, volumes, places = (
+            self._scale,
+            stepper.monitor,
+            case.grid.volumes,
+            case.places,
         )
-    if status:
-        time = case.clock + stepper.origin + stepper.time
-        raise SolverError(f"the solve stopped at t = {time:g} s: {_FAILURES[status]}")
-    run = _checked(case, times, options, out, scale, stepper, equations.system.is_signed)
-    if varying and (ended := tuple(ended_logs(varying, last))):
-        return run._replace(cautions=run.cautions._replace(others=run.cautions.others + ended))
-    return run
+        drift = abs(case.volume_error(out[-1], scale))
+        undershoot = monitor.check_outputs(out, volumes, len(places), case.aggregates)
+        unresolved = near_top = 0.0
+        if self.equations.system.is_signed:
+            unresolved = case.unresolved_share(out)
+            near_top = near_top_share(case.grid, out[:, case.layout.contents])
+        elif undershoot > scale * 10 * (options.rtol + options.atol * volumes.size):
+            raise SolverError(
+                f"the solution went below zero by {undershoot / scale:.2g} of the volume, "
+                "more than the tolerances explain; lower atol and rtol"
+            )
+        if not drift <= max(options.rtol, 1e-10):
+            raise SolverError(
+                "rounding changed the total volume, putting the solids balance out by "
+                f"{drift:.2g}: the run is too long for its fastest rate. Shorten it, or use "
+                "steady_state"
+            )
+        others = case.unit_cautions(self.times, out, monitor.blankets) if case.has_units else ()
+        if self._varying:
+            others += tuple(ended_logs(self._varying, self.times.item(-1)))
+        share, top, filled, fullest = monitor.peaks
+        cautions = Cautions(
+            share, places[top], filled, places[fullest], 0.0, unresolved, near_top, False, others
+        )
+        effort = stepper.steps, stepper.evaluations, stepper.factorisations
+        return Run(case, self.times, options, out, effort, undershoot / scale, cautions)
 
 
 def _step_in_python(
@@ -228,39 +254,3 @@ def _follow(equations: Equations, pieces: list[Any]) -> Callable[[float], None] 
 
     update(0.0)
     return update
-
-
-def _checked(
-    case: Case,
-    times: Array,
-    options: Options,
-    out: Array,
-    scale: float,
-    stepper: Stepper,
-    is_signed: bool,
-) -> Run:
-    """The run whose states are `out`, unless a guard refuses it."""
-    drift, volumes, places = abs(case.volume_error(out[-1], scale)), case.grid.volumes, case.places
-    undershoot = stepper.monitor.check_outputs(out, volumes, len(places), case.aggregates)
-    unresolved = near_top = 0.0
-    if is_signed:
-        unresolved = case.unresolved_share(out)
-        near_top = near_top_share(case.grid, out[:, case.layout.contents])
-    elif undershoot > scale * 10 * (options.rtol + options.atol * volumes.size):
-        raise SolverError(
-            f"the solution went below zero by {undershoot / scale:.2g} of the volume, "
-            "more than the tolerances explain; lower atol and rtol"
-        )
-    if not drift <= max(options.rtol, 1e-10):
-        raise SolverError(
-            f"rounding changed the total volume, putting the solids balance out by {drift:.2g}: "
-            "the run is too long for its fastest rate. Shorten it, or use steady_state"
-        )
-    share, place, filled, filled_place = stepper.monitor.peaks
-    cautions = Cautions(
-        share, places[place], filled, places[filled_place], 0.0, unresolved, near_top
-    )
-    if case.has_units and (others := case.unit_cautions(times, out, stepper.monitor.blankets)):
-        cautions = cautions._replace(others=others)
-    effort = Effort(stepper.steps, stepper.evaluations, stepper.factorisations)
-    return Run(case, times, options, out, effort, undershoot / scale, cautions)

@@ -73,7 +73,7 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
     if iterations >= 0:
         cautions, tail_grows = _inspect(case, system, root, typical)
         if iterations == 0 or (
-            not (tail_grows or cautions._replace(others=()).any)
+            not (tail_grows or (cautions.any and cautions._replace(others=()).any))
             and _attracts(case, system, root, typical, closed)
         ):
             return SteadyState(root, iterations, cautions)
@@ -176,7 +176,7 @@ def _is_stable(system: System, root: Array, typical: Array, closed: bool) -> boo
         power = 2 * middle * np.linalg.inv(middle * identity - jacobian) - identity
         for _ in range(8):
             for _ in range(3):
-                power = power @ power
+                power = power.dot(power)
             if np.vdot(power, power) < 0.25:
                 return True
     return bool(np.linalg.eigvals(jacobian).real.max() <= 1e-13 * fastest)
@@ -204,7 +204,8 @@ def require_constant(signals: Iterable[Signal]) -> None:
     """Refuse a steady state under inputs that change."""
     varying = next((signal for signal in signals if not signal.is_constant), None)
     if varying is not None:
+        what = "shear" if "shear" in varying.name else "inputs"
         raise ValueError(
-            f"a steady state needs constant inputs, but {varying.name} changes with time; give a "
-            "number, or for a Schedule in a model take model.at(time)"
+            f"a steady state needs constant {what}, but {varying.name} changes with time; give a "
+            'number, take a model with a Schedule at model.at(time), or start a plant from "steady"'
         )

@@ -185,7 +185,10 @@ class Law:
             value = values[name]
             if type(value) is float:
                 check(value)
-            elif not ((value is None and optional) or isinstance(value, PowerOfShear)):
+            elif isinstance(value, PowerOfShear):
+                if type(value.prefactor) is not float:
+                    values["_is_compound"] = True
+            elif value is not None or not optional:
                 item = self.__dataclass_fields__[name]
                 label, unit = f"{type(self).__name__}.{name}", self._unit(item, values)
                 values[name] = checked_parameter(label, value, unit, **item.metadata["bounds"])
@@ -238,7 +241,7 @@ class _Plan:
         kind = type(law)
         self.kind, self.shaping, self.checks = kind, shaping_of(kind), checks_of(kind)
         self.values = values = law.__getstate__()
-        if any(map(is_schedule, values.values())):
+        if law._is_compound and any(map(is_schedule, values.values())):
             raise ValueError(CHANGES_WITH_TIME)
         self.powers = [name for name, value in values.items() if type(value) is PowerOfShear]
         self.nested = [name for name, value in values.items() if isinstance(value, Law)]

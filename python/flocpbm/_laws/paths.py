@@ -66,9 +66,8 @@ def replace(root: Any, changes: Mapping[str, Any]) -> Any:
 
 
 def _replace(node: Any, changes: dict[str, Any]) -> Any:
-    for name, (_, make) in getattr(node, "_shorthands", {}).items():
-        if name in changes:
-            node = make(changes.pop(name))
+    for name in changes.keys() & getattr(node, "_shorthands", ()):
+        node = node._shorthands[name][1](changes.pop(name))
     children = _children(node)
     nested: dict[str, dict[str, Any]] = {}
     for path, value in changes.items():

@@ -173,7 +173,7 @@ class RateTables:
         """New working space, with no rates set. Its state is of `Scheme.points` if asked."""
         return Balance(self.pairs, points)
 
-    @property
+    @functools.cached_property
     def tail_can_outgrow(self) -> bool:
         """Whether the tail of large flocs can grow faster than the bulk.
 
@@ -191,6 +191,10 @@ class RateTables:
             and getattr(law, "_can_gel", True)
             for law in laws
         )
+
+    def places_like(self, other: "RateTables") -> bool:
+        """Whether any start gives the same state here as in `other`."""
+        return (self.scheme, self.grid, self.flocs) == (other.scheme, other.grid, other.flocs)
 
     def checked_state(self, name: str, number: Any) -> tuple[Array, float]:
         """A user's flocs per m³ in each class, checked, and their volume fraction."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,8 +74,7 @@ class Placed:
 
     def on(self, name: str, tables: RateTables) -> Placed:
         """The same flocs for another model. No warning is given again."""
-        own = self.tables
-        if own.scheme is tables.scheme and own.grid == tables.grid and own.flocs == tables.flocs:
+        if self.tables.places_like(tables):
             return self
         return place(name, self.source, tables, quiet=True, rows=self.state.ndim == 2)
 
@@ -153,13 +152,18 @@ def last_state(name: str, result: Any) -> Any:
     """The flocs at the end of an earlier `result` of one vessel."""
     if "number" not in result:
         raise ValueError(f"{name} is a result that holds no number of flocs to go on from")
-    number = result["number"].isel(time=-1, missing_dims="ignore").squeeze()
-    if number.ndim > 1:
-        dim = number.dims[0]
+    return one_member(name, result["number"].isel(time=-1, missing_dims="ignore"), ()).copy()
+
+
+def one_member(name: str, flocs: Any, dims: Collection[str]) -> Any:
+    """A variable of a result, without any dimension but diameter and `dims`."""
+    others = [dim for dim in flocs.dims if dim not in ("diameter", *dims)]
+    if several := [dim for dim in others if flocs.sizes[dim] > 1]:
+        dim = several[0]
         raise ValueError(
-            f"{name} holds {number.sizes[dim]} values of {dim}; choose one with .sel({dim}=...)"
+            f"{name} holds {flocs.sizes[dim]} values of {dim}; choose one with .sel({dim}=...)"
         )
-    return number.copy()
+    return flocs.squeeze(others)
 
 
 def _with_signs(name: str, given: Any, number: Array, grid: Grid) -> Array | None:
@@ -180,6 +184,9 @@ def place(
 
     If `quiet`, nothing is said of volume beyond the grid. With `rows` it may be several.
     """
+    if type(given) is np.ndarray and given.ndim == 1:
+        number, total = tables.checked_state(name, given)
+        return Placed(given, number, tables.state(number), total, tables)
     source, signed, grid = given, None, tables.grid
     if type(given) is not np.ndarray:
         if type(given) is Placed:

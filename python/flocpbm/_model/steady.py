@@ -39,7 +39,7 @@ def closed_steady_state(case: Case, tables: RateTables, sizes: Array) -> SteadyS
     The vessels hold `sizes` m³, and the first signals of `case` are their constant shears.
     """
     grid, start = tables.grid, case.start.reshape(sizes.size, -1)
-    total = float(sizes @ start @ grid.volumes)
+    total = float(sizes.dot(start).dot(grid.volumes))
     if total == 0:
         return SteadyState(case.start.copy())
     shears = [signal.at(0.0) for signal in case.signals[: sizes.size]]
@@ -54,12 +54,12 @@ def closed_steady_state(case: Case, tables: RateTables, sizes: Array) -> SteadyS
             f"there is no steady state: nothing breaks at shear {max(shears):g}, so flocs grow "
             "for ever"
         )
-    typical = total / np.outer(sizes, grid.volumes).ravel()
+    typical = total / (sizes[:, None] * grid.volumes).ravel()
     steady = find_steady_state(case, typical, closed=True)
-    shares = (steady.number / typical).reshape(start.shape).sum(axis=0)
+    shares = sizes.dot(steady.number.reshape(start.shape)) * grid.volumes
     if shares.argmax() == shares.size - 1:
         raise NoSteadyStateError(
-            f"there is no steady state on this grid: {100 * shares[-1]:.3g} % of the "
+            f"there is no steady state on this grid: {100 * shares[-1] / total:.3g} % of the "
             f"volume runs away into the top class ({grid.diameters[-1]:.3g} m). Add classes; "
             "if that does not help, breakage is too weak for this efficiency and volume "
             "fraction"

@@ -44,6 +44,11 @@ class Variables:
         """The dry mass of one floc of each class, in kg."""
         return self.grid.volumes * self.material("tss")._content
 
+    @functools.cached_property
+    def velocities(self) -> Array:
+        """The speed at which a lone floc of each class sinks, in m/s."""
+        return self.material("settling").settling_velocity(self.grid)
+
     def solids(self, states: Array) -> Array:
         """The TSS of `states`. A signed scheme keeps its rounding, which may be below zero."""
         return np.asarray(np.maximum(states @ self.masses, 0))

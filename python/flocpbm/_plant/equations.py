@@ -27,7 +27,8 @@ class LawsAtWork:
         #: The constant inputs whose rates each group holds, if it holds any.
         self._held: list[tuple[float, ...] | None] = [None] * len(groups)
 
-    def _hold(self, group: int, shear: float, levels: Sequence[float]) -> None:
+    def hold(self, group: int, shear: float, levels: Sequence[float]) -> None:
+        """Give one group the rates at `shear`, with the varying parameters at their `levels`."""
         if (key := (shear, *levels)) != self._held[group]:
             self._held[group] = None
             rates = self._tables.fixed(levels).at(shear)
@@ -38,12 +39,12 @@ class LawsAtWork:
     def set_inputs(self, values: Sequence[float]) -> None:
         levels = values[len(self._groups) : self.inputs]
         for group in range(len(self._groups)):
-            self._hold(group, values[group], levels)
+            self.hold(group, values[group], levels)
 
     def follow(self, signals: Sequence[Signal], begin: float, end: float) -> bool:
         for group, (balances, shear) in enumerate(zip(self._groups, signals, strict=False)):
             if shear.is_constant and not self._tables.signals:
-                self._hold(group, shear.source, ())
+                self.hold(group, shear.source, ())
                 continue
             self._held[group] = None
             if not all(self._tables.follow(balance, shear, begin, end) for balance in balances):

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbmcore import moments
 from pbmcore.network import ONE, OUTSIDE, OVERFLOW, REMOVED, Network
 
 from .._checks import Array
@@ -37,6 +36,8 @@ class TankEquations(Equations):
             tallies=[0, REMOVED],
         )
         super().__init__(self._network, tables.grid.volumes, StateLayout(1, len(tables.grid), 2))
+        #: Its product with a state is the volume fraction that is held, discharged or removed.
+        self.weights = np.append(tables.grid.volumes, np.ones(self.layout.tallies))
 
     def set_flows(self, dilution: float, feed: Array, removal: float | Array) -> None:
         """Set the flow over the volume, what it brings, and the `removal`."""
@@ -46,7 +47,7 @@ class TankEquations(Equations):
         network.set_removal(0, removal)
 
     def set_inputs(self, values: Sequence[float]) -> None:
-        self._laws.set_inputs(values)
+        self._laws.hold(0, values[0], values[1:])
 
     def follow(self, signals: Sequence[Signal], begin: float, end: float) -> bool:
         return self._laws.follow(signals, begin, end)
@@ -72,7 +73,7 @@ class TankStep(Case):
         self.is_continued, self.tail_can_outgrow = tables.can_gel, tables.tail_can_outgrow
         self.signals = (shear, *tables.signals.values())
         self.start = self.layout.packed(self._scheme.points(self.grid, contents))
-        held = moments.volume_and_minimum(contents[0], self.grid.volumes)[0]
+        held = float(self.start.dot(equations.weights))
         #: The volume fraction that flows in.
         self.fed = dilution * dt * feed.total
         # The tank holds about this much at most.
@@ -85,9 +86,7 @@ class TankStep(Case):
         return self._scale
 
     def volume_error(self, end: Array, scale: float) -> float:
-        held, _ = moments.volume_and_minimum(end[self.layout.contents], self.grid.volumes)
-        gone = sum(end[self.layout.totals].tolist())
-        return float((self._supply - held - gone) / max(self._supply, scale))
+        return float(self._supply - end.dot(self._equations.weights)) / max(self._supply, scale)
 
     def unresolved_share(self, states: Array) -> float:
         return self._scheme.unresolved_share(self.grid, self.outcome(states[-1])[0])

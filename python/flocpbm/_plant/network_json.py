@@ -57,6 +57,13 @@ def network_table(network: Flowsheet) -> dict[str, Any]:
     return table if table["format_version"] == 1 else table | units | {"feed_tss": each("feed_tss")}
 
 
+def to_json(network: Flowsheet) -> str:
+    """`network_table` as text. It is written once, since every result holds it."""
+    if "_json" not in vars(network):
+        vars(network)["_json"] = json.dumps(network_table(network))
+    return str(vars(network)["_json"])
+
+
 def _feed(value: Any, sources: Any, key: str, reader: Reader) -> Any:
     if not isinstance(value, Mapping):
         return read_source(sources[0] if sources else None, value)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.starts import Placed, Reached, is_result, kept, last_state
+from .._model.starts import Placed, Reached, is_result, kept, last_state, one_member
 from . import piping
 from .flowsheet import Flowsheet
 
@@ -15,15 +15,14 @@ from .flowsheet import Flowsheet
 def _of_result(network: Flowsheet, result: Any, name: str) -> Any:
     """The last contents of each vessel in an earlier result, or those of its one vessel."""
     last, found = result.isel(time=-1, missing_dims="ignore"), {}
-    if "number" in last and last["number"].ndim == 1 and "layer_number" not in last:
+    if "number" in last and "tank" not in last.dims and "layer_number" not in last:
         return last_state(name, last)
     for vessel, unit in network._units.items():
         variable, dim = unit.contents_variable, unit.kind
         if variable not in last or dim not in last.coords or vessel not in last[dim].values:
             raise ValueError(f"{name} holds no {variable} for {dim} {vessel!r}")
         own = last[variable].sel({dim: vessel}) if dim in last.dims else last[variable]
-        if own.ndim > 1 + (variable != "number"):
-            last_state(name, {"number": own})  # Refuses the several members of a sweep.
+        own = one_member(name, own, unit.variables[variable].dims if unit.variables else ())
         found[vessel] = own.dropna(own.dims[0], how="all") if own.ndim == 2 else own
     return found
 

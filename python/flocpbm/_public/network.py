@@ -290,7 +290,7 @@ class TankNetwork(Flowsheet):
         str
             The model, vessels and inputs. A user's function is recorded by name only.
         """
-        return json.dumps(network_json.network_table(self))
+        return network_json.to_json(self)
 
     @classmethod
     def from_json(cls, text: str) -> TankNetwork:

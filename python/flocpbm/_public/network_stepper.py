@@ -105,7 +105,7 @@ class NetworkStepper(PlantStepper):
             Its name.
         """
         rows = self._network._layout.rows[checks.choice("tank", tank, self._network.volumes)]
-        self._rescale(rows.start, volume_fraction, f"tank {tank!r}")
+        self._rescale(rows.start, volume_fraction)
 
     def __repr__(self) -> str:
         return f"<NetworkStepper: {', '.join(self._network._units)} at {self.time:g} s>"

@@ -23,10 +23,8 @@ def read_system(table: Mapping[str, Any], reader: Reader) -> System:
         if isinstance(start, Mapping):
             start = {k: read_source((sources or {}).get(k), own) for k, own in start.items()}
     else:
-        shear = (
-            None if table.get("shear") is None else reader.signal(table["shear"], "1/s", "shear")
-        )
-        system = system_of(Model(**model_arguments(table["model"], reader)), shear)
+        model, shear = Model(**model_arguments(table["model"], reader)), table.get("shear")
+        system = system_of(model, None if shear is None else reader.signal(shear, "1/s", "shear"))
         start = read_source(sources, start)
     observables = table.get("observables", {})
     system = system.observing(

@@ -153,24 +153,27 @@ class Tank(Stepper):
         """
         before, tables = self._state, self._model._tables
         dt, signal = checks.number("dt", dt, "s", least=0), as_signal("shear", shear)
-        through = as_signal("flow", _given_flow(flow, inflow), "m**3/s")
+        flow = _given_flow(flow, inflow)
         feed: feeds.Sizes = self._clear
         if callable(inflow) or getattr(inflow, "ndim", 1) == 2:
             feed = feeds.checked_sizes("inflow", inflow, tables)
         elif inflow is not None:
             feed = place("inflow", inflow, tables)
-        if not (through.is_constant and type(feed) is Placed):
-            operation = self._steps.operation({_FEED: through}, signal, feed, None, removal)
+        if type(flow) is not float:
+            flow = as_signal("flow", flow, "m**3/s").source
+        if type(flow) is not float or type(feed) is not Placed:
+            operation = self._steps.operation({_FEED: flow}, signal, feed, None, removal)
             self._finish(before, *self._steps.take(before, dt, operation))
             return self.number
-        loss = checked_removal("removal", removal, tables)
+        dilution = checks.number("flow", flow, least=0) / self._volume
+        loss = 0.0 if removal is None else checked_removal("removal", removal, tables)
         # A constant shear needs no clock, and a short step would be lost in a late time.
         begin = 0.0 if signal.is_constant and not tables.signals else before.time
         if (dt := begin + dt - begin) == 0:
             return self.number
 
         equations, volume = self._take_equations(), self._volume
-        case = TankStep(equations, before.contents, signal, through.source / volume, feed, loss, dt)
+        case = TankStep(equations, before.contents, signal, dilution, feed, loss, dt)
         case.clock = before.time - begin
         run = integrate(case, np.array([begin, begin + dt]), self._options)
         self._idle.append(equations)
@@ -210,7 +213,7 @@ class Tank(Stepper):
         numpy.ndarray
             The new `number`.
         """
-        self._rescale(0, volume_fraction, "the tank")
+        self._rescale(0, volume_fraction)
         return self.number
 
     def rhs(

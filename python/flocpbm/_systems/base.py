@@ -30,6 +30,9 @@ from ..initial import _Start
 from ..observables import _Observable
 from . import names, readings
 
+#: A steady state is found with no steps in time, so any options will do.
+_STEADY = Options()
+
 
 class Trajectory(NamedTuple):
     """A system's states at some times. A steady state has the one time 0."""
@@ -78,7 +81,7 @@ class System(ABC):
 
     def _with(self, **attributes: Any) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), **attributes)
+        twin.__dict__ = self.__dict__ | attributes
         return twin
 
     # The start, the observables and the parameters
@@ -99,9 +102,9 @@ class System(ABC):
 
     def observing(self, observables: Any) -> Self:
         """The system with a user's `observables`. Those that its model cannot give are refused."""
-        if not (observables := readings.checked_observables(observables)) and not self.observables:
+        if observables is None and not self.observables:
             return self
-        grid = self.model.grid
+        observables, grid = readings.checked_observables(observables), self.model.grid
         for name, item in observables.items():
             if isinstance(item, _Observable):
                 with located(f"the observable {name}"):
@@ -146,7 +149,7 @@ class System(ABC):
             elif path != "volume_fraction":
                 own[path] = value
         changed = self._with(**self._replaced(own) if own else {})
-        if "initial" in parts or changed.model is not self.model:
+        if "initial" in parts or not changed.model._tables.places_like(self.model._tables):
             changed.start = self._moved_start(changed.model, parts.pop("initial", {}))
         if "volume_fraction" in changes:
             fraction = checks.number("volume_fraction", changes["volume_fraction"], least=0, most=1)
@@ -274,7 +277,7 @@ class System(ABC):
     ) -> xr.Dataset:
         """What `solve` gives at `times`, with its warnings. With no `options` it is steady."""
         times = None if options is None else checks.increasing("times", times, "s")
-        trajectory = self.run(times, options or Options(), None, progress)
+        trajectory = self.run(times, options or _STEADY, None, progress)
         trajectory.cautions.warn(self.model.grid)
         return self.labelled(trajectory, over_time=times is not None)
 
@@ -310,7 +313,7 @@ class System(ABC):
 
     def labels(self, name: str) -> dict[str, str]:
         """The `units` and `long_name` of a variable, and the `observable` that it is of, if any."""
-        if not self._readings and name in self.model._tables.variables.names:
+        if name == "shear" or name in self.model._tables.variables.names:
             return results.labels(name)
         stem = names.split(name, self._readings).stem
         mark = {"observable": stem} if stem in self._readings else {}
@@ -326,8 +329,8 @@ class System(ABC):
 
     def places(self, name: str) -> list[str]:
         """The vessels or streams that have the variable `name`; none if it is the whole's."""
-        dims = [dim for dim in self.dims(name) if dim != "diameter"]
-        return self.coordinates()[dims[0]] if dims else []
+        dims = self.dims(name)
+        return self.coordinates()[dims[0]] if dims and dims[0] != "diameter" else []
 
     def index(self, name: str, place: str | None) -> tuple[Any, ...]:
         """What picks the variable `name` at `place` from its `values`. One place needs no name."""
@@ -360,8 +363,8 @@ class System(ABC):
         for name in wanted:
             if isinstance(item := self._readings.get(name), _Observable):
                 found[name] = item._values(tables.grid, tables.flocs, tables.number(states))
-            elif name == "signed_number":
-                found[name] = states
+            elif name in ("number", "signed_number"):
+                found[name] = tables.number(states) if name == "number" else states
             elif item is None and name != "shear":
                 plain.append(name)
         return found | tables.measures(states, plain) if plain else found
@@ -377,7 +380,7 @@ class System(ABC):
             key: xr.Variable(("time", "diameter")[: own.ndim], own, results.labels(key))
             for key, own in (values | {"shear": shear.sample(times)}).items()
         }
-        attrs = {"model": self.model._json, "shear_input": json.dumps(shear.describe())}
+        attrs = {"model": self.model._json, "shear_input": shear.to_json()}
         attrs |= trajectory.attrs
         run = results.labelled(tables.grid, variables, {"time": times}, attrs, tables.flocs)
         return readings.call(name, self._readings[name], run)
@@ -388,14 +391,17 @@ class System(ABC):
             return list(wanted)
         return [*wanted, *(SIGNED[name] for name in wanted if name in SIGNED)]
 
+    def _inputs_reported(self) -> list[str]:
+        """What a result holds besides the `usual` variables."""
+        return []
+
     def labelled(self, trajectory: Trajectory, over_time: bool) -> xr.Dataset:
         """Every variable of a `trajectory`, as `solve` or `steady_state` gives them."""
-        shear = ["shear"] if self.gives("shear") else []
-        wanted = self.with_states(dict.fromkeys([*self.usual(over_time), *shear]))
+        wanted = self.with_states([*self.usual(over_time), *self._inputs_reported()])
         values = self.values(trajectory, wanted)
         if over_time:
             return self.dataset(values, ["time"], {"time": trajectory.times}, trajectory.attrs)
-        return self.dataset({n: own[0] for n, own in values.items()}, [], {}, trajectory.attrs)
+        return self.dataset({n: own[0, ...] for n, own in values.items()}, [], {}, trajectory.attrs)
 
     def dataset(
         self,

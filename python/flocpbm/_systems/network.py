@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -153,7 +152,9 @@ class Network(System):
             own, sampled = dict[str, Variable](), dict[str, list[Unit]]()
             for units in self._kinds().values():
                 own |= units[0].variables
-                sampled |= {f"{port}_" if port else "": units for port in units[0].ports}
+                # A name with no prefix is the tanks'.
+                ports = units[0].ports.keys() - ({""} if units[0].kind != "tank" else set())
+                sampled |= {f"{port}_" if port else "": units for port in sorted(ports)}
             vars(network)["_catalogue"] = own | streams.variables_of(network), sampled
         found: tuple[Any, Any] = vars(network)["_catalogue"]
         return found
@@ -178,16 +179,16 @@ class Network(System):
         return [port + name for name in self._readings for port in self._sampled()]
 
     def check(self, name: Any, over_time: bool = True) -> str:
+        if isinstance(name, str) and name in self._own() and name not in streams.TOTALS:
+            return name
         usual = self.usual(over_time)
         if isinstance(name, str) and name not in usual:
             stem = name.removeprefix(port := self._port_of(name))
             if results.is_variable(stem) or stem in self._readings:
                 if port in self._sampled():
                     return port + self._check_in_suspension(stem)
-                raise ValueError(
-                    f"{name} is taken in tanks, and this plant has none; name a port, as in "
-                    f"{next(iter(self._sampled()))}{name}"
-                )
+                others = " or ".join(own + name for own in self._sampled()) or "another variable"
+                raise ValueError(f"{name} is taken in tanks, and this plant has none; use {others}")
         return checks.choice("variable", name, usual)
 
     def dims(self, name: str) -> tuple[str, ...]:
@@ -207,7 +208,7 @@ class Network(System):
             found[kind] = [unit.name for unit in units]
             count = max(unit.compartments for unit in units)
             for variable in units[0].variables.values():
-                found |= dict.fromkeys(variable.dims[1:2], np.arange(count))
+                found |= dict.fromkeys({*variable.dims[1:]} - {"diameter"}, np.arange(count))
         return (
             found | {"stream": list(map(stream_name, self.subject.flows))} | super().coordinates()
         )
@@ -234,6 +235,8 @@ class Network(System):
             each.append(
                 unit.values(name, own, not network.flows) if name in unit.variables else own
             )
+        if len(each) == 1:
+            return np.asarray(each[0][:, None])
         shape = np.max([own.shape for own in each], axis=0).tolist()
         padded = np.full((shape[0], len(each), *shape[1:]), np.nan)
         for k, own in enumerate(each):
@@ -277,7 +280,7 @@ class Network(System):
         is_plain = all(name not in self._own() and not self._port_of(name) for name in wanted)
         return {
             "model": self.model._json,
-            "network": json.dumps(network_json.network_table(self.subject)),
+            "network": network_json.to_json(self.subject),
             "format_version": results.RESULT_FORMAT if is_plain else results.PLANT_FORMAT,
         }
 

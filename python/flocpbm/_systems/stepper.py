@@ -93,8 +93,8 @@ class Stepper(ABC):
             )
         self._state = State(contents, before.time + dt, totals, operation)
 
-    def _rescale(self, row: int, volume_fraction: Any, label: str) -> None:
-        """Scale one compartment, which messages call `label`, to hold `volume_fraction`."""
+    def _rescale(self, row: int, volume_fraction: Any) -> None:
+        """Scale one compartment to hold `volume_fraction`."""
         before, tables = self._state, self._system.model._tables
         target = checks.number("volume_fraction", volume_fraction, least=0)
         if target > 1 and tables.physical:
@@ -106,8 +106,8 @@ class Stepper(ABC):
         fraction = float(contents[row] @ tables.grid.volumes)
         if target and not fraction:
             raise ValueError(
-                f"{label} is empty, so it has no sizes to scale to a volume_fraction of "
-                f"{target:g}; give it initial flocs, or step it with an inflow first"
+                f"an empty tank has no sizes to scale to a volume_fraction of {target:g}; "
+                "give it initial flocs, or step it with an inflow first"
             )
         scaled = contents[row] / (fraction or 1.0) * target
         contents[row] = states.checked_trial("the rescaled tank", scaled, tables.grid, True)
@@ -144,7 +144,7 @@ class Stepper(ABC):
             name, place = port + stem, place or vessel
         index = system.index(system.check(name, over_time=False), place)
         value = system.values(self._present(), [name])[name][index][0]
-        return value.copy() if np.ndim(value) else float(value)
+        return value.copy() if value.ndim else float(value)
 
     def snapshot(self, *, observables: Mapping[str, Any] | None = None) -> xr.Dataset:
         """Give all variables of the present state.

@@ -43,8 +43,8 @@ class Vessel(System):
         n0 = n0.get("", n0) if type(n0) is dict else n0  # The `start` of another.
         if n0 is None or is_steady(n0) or type(n0) is dict:
             raise ValueError(
-                f"{name} must give the flocs that a closed vessel holds, as from flocpbm.initial "
-                f"or an earlier result; {n0!r:.40} is a start for a plant"
+                f"{name} must give the flocs that a closed vessel holds: a 1-D array, a start from "
+                f"flocpbm.initial or an earlier result. {n0!r:.40} is a start for a TankNetwork"
             )
         return {"": kept(name, n0, self.model._tables)}
 
@@ -53,7 +53,9 @@ class Vessel(System):
 
     def _shear_paths(self, shear: Any) -> dict[str, Any]:
         if isinstance(shear, Mapping):
-            raise ValueError("a closed vessel has one shear; a dict of them is for a plant")
+            raise ValueError(
+                "a closed vessel has one shear; for one by vessel, give fit a TankNetwork"
+            )
         return {"shear": shear}
 
     def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
@@ -70,9 +72,7 @@ class Vessel(System):
 
     def shears(self) -> Sequence[Signal]:
         if self._shear is None:
-            raise ValueError(
-                "give shear, in 1/s: a closed vessel needs one, and only a plant has its own"
-            )
+            raise ValueError("give shear once, in 1/s: a closed vessel has none of its own")
         return (self._shear,)
 
     def signals(self) -> Sequence[Signal]:
@@ -93,7 +93,9 @@ class Vessel(System):
             state, iterations, cautions = self._steady(self.case())
             return Trajectory(np.zeros(1), state[None], cautions, {"iterations": iterations})
         run = integrate(self.case(), times, options, progress)
-        return Trajectory(times, run.states, run.cautions, run.attrs())
+        return Trajectory(
+            times, run.states, run.cautions, run.attrs() if wanted is None or self._readings else {}
+        )
 
     def _steady(self, case: VesselCase) -> SteadyState:
         require_constant(case.signals)
@@ -180,6 +182,9 @@ class Vessel(System):
     def usual(self, over_time: bool) -> list[str]:
         return [*self.model._tables.variables.names, *self._readings]
 
+    def _inputs_reported(self) -> list[str]:
+        return ["shear"] if self.has_shear else []
+
     def check(self, name: Any, over_time: bool = True) -> str:
         if name == "shear" and not over_time and not self.has_shear:
             raise ValueError("a tank has no shear of its own; it is given one at each step")
@@ -215,7 +220,7 @@ class Vessel(System):
     def attrs(self, wanted: Iterable[str] = (), varied: Collection[str] = ()) -> dict[str, Any]:
         if self._shear is None or "shear" in varied:
             return {"model": self.model._json}
-        return {"model": self.model._json, "shear_input": json.dumps(self._shear.describe())}
+        return {"model": self.model._json, "shear_input": self._shear.to_json()}
 
     def _on_grid(self, model: Kinetics) -> dict[str, Any]:
         return {"subject": model, "model": model}

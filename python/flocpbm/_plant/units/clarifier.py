@@ -56,9 +56,9 @@ class ClarifierUnit(Unit):
                 "a clarifier needs to know how flocs settle and what they weigh; give the Model "
                 "flocs=Flocs(solids_content=..., dry_density=...)"
             )
-        #: Of one floc of each class: its dry mass in kg, and the speed at which it sinks alone.
+        #: The dry mass in kg of one floc of each class.
         self._masses = tables.variables.masses
-        self._velocities = tables.flocs.settling_velocity(tables.grid)
+        self._velocities = tables.variables.velocities
 
     def equations(self, balances: list[Balance] | None) -> core.Clarifier:
         design = self.design
