@@ -35,7 +35,7 @@ class Clarifier:
     feed_depth : float, optional
         Of the inlet below the weir, in m; by default half of `depth`.
     layers : int, default 30
-        How many, of equal thickness. The error of a blanket falls in proportion to it;
+        How many, of equal thickness. A blanket's error is in proportion to that thickness;
         `grid_error` estimates that error.
     hindered : settling.Vesilind
         The zone settling law, a `settling.Vesilind`.
