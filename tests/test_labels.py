@@ -208,6 +208,8 @@ NOT_NUMBERS = {
     "TankNetwork": {"clarifiers", "feed_tss", "units"},
     "NetworkStepper.step": {"removal"},
     "TankNetwork.series": {"feed_tss"},
+    "initial.LogNormal": {"tss"},
+    "initial.Measured": {"tss"},
     "ClarifierStepper": {"options"},
     "Experiment": {"conditions"},
     "FitResult.predict": {"conditions"},

@@ -1,4 +1,4 @@
-"""Files that 1967496 wrote open, and give what that release computed from its pickles."""
+"""Files that earlier releases wrote open, and give what those releases computed."""
 
 import json
 import shutil
@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import flocpbm as fp
+from tests.compatibility import formats
 from tests.compatibility import later_samples as samples
 
 FROZEN = Path(__file__).parent / "frozen" / "pickles-1967496"
@@ -62,3 +63,11 @@ def test_a_series_is_written_as_it_was(tmp_path):
     assert now.keys() == then.keys()
     assert (now["format_version"], now["variables"]) == (1, then["variables"])
     xr.testing.assert_equal(*(xr.load_dataset(at / "series.nc") for at in (tmp_path, FROZEN)))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_formats_of_0_2_0_are_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(FROZEN.with_name("formats-0.2.0"))
+    found = formats.read(tmp_path)
+    for name, expected in json.loads(Path("expected.json").read_text()).items():
+        np.testing.assert_allclose(found[name], expected, rtol=1e-5, err_msg=name)

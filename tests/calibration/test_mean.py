@@ -1,0 +1,71 @@
+"""Fitting a constant is taking a mean, whose statistics are in any textbook. Data are synthetic."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import optimize, stats
+
+import flocpbm as fp
+from benchmarks import interval_coverage as coverage
+from flocpbm._calibration import serial
+from tests.calibration.test_serial import correlation, series
+
+#: Nothing happens in this model, so d43 stays that of the start.
+STILL = fp.Model(fp.Grid.geometric(5e-6, 2, 20))
+START = fp.initial.LogNormal(40e-6, 1.4, 1e-4)
+FREE = {"initial.median": (2e-5, 8e-5)}
+#: In pairs about 42 µm, so that the mean is also a median.
+SIZES = 1e-6 * (42 + np.array([0.0, 0.3, -0.3, 0.1, -0.1, -0.4, 0.4]))
+
+
+def fitted(sizes, window=None, **options):
+    observed = {"time": 60.0 * np.arange(1, sizes.size + 1), "d43": sizes}
+    experiment = fp.Experiment(START, 10, observed, window=window)
+    return fp.fit(STILL, experiment, FREE, starts=1, **options)
+
+
+def half_band(result, scatter):
+    """Half of the band's width before it was put on a log scale."""
+    last = result.predict(None, [0, 60], 10, variables=["d43"], scatter=scatter).isel(time=-1)
+    return float(last.d43 * np.log(last.d43_high / last.d43))
+
+
+@pytest.mark.parametrize("scatter", [False, True])
+def test_bands_are_students_and_leave_out_what_is_held_out(scatter):
+    result = fitted(np.append(SIZES, 60e-6), window=(None, 420), independent_samples=True)
+    exact = stats.t.ppf(0.975, 6) * SIZES.std(ddof=1) * math.sqrt(scatter + 1 / 7)
+    assert half_band(result, scatter) == approx(exact, rel=0.01, abs=0)
+
+
+def test_a_median_has_half_pi_times_the_variance_of_a_mean():
+    mean, median = (
+        fitted(SIZES, objective=name, independent_samples=True).standard_errors["initial.median"]
+        for name in ("least-squares", "err2")
+    )
+    assert (median / mean) ** 2 == approx(math.pi / 2, rel=0.01)
+
+
+def test_the_scatter_includes_the_drift_that_the_mean_absorbed():
+    times = 60.0 * np.arange(1, 31)
+    noise = 0.3e-6 * coverage.drift(np.random.default_rng(1), times, 0.9)
+    layout, logs, variances = series(times), [], []
+    grid = [process for row in serial.Series(layout).processes() for process in row]
+    for process in grid:
+        dense = correlation(layout, process)
+        inverse = np.linalg.inv(dense)
+        squares = noise @ inverse @ noise - (inverse @ noise).sum() ** 2 / inverse.sum()
+        spread = np.linalg.slogdet(dense)[1] + np.log(inverse.sum())
+        logs.append(-(spread + 29 * np.log(squares)) / 2)
+        variances.append(squares / 29)
+    weights = np.exp(logs - np.max(logs)) * [process.prior for process in grid]
+    exact = optimize.brentq(
+        lambda h: np.average(stats.t.cdf(h / np.sqrt(variances), 29), weights=weights) - 0.975,
+        0,
+        1e-4,
+        xtol=1e-15,
+    )
+    result = fitted(42e-6 + noise)
+    assert exact > 1.1 * stats.t.ppf(0.975, 29) * noise.std(ddof=1)
+    assert half_band(result, True) ** 2 - half_band(result, False) ** 2 == approx(exact**2, 0.03, 0)

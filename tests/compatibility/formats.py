@@ -1,0 +1,81 @@
+"""Writes a sample of each format version and each file key that 0.2.0 added. All are synthetic.
+
+python -m tests.compatibility.formats tests/compatibility/frozen/formats-0.2.0
+"""
+
+import contextlib
+import io
+import json
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+import flocpbm as fp
+from flocpbm import cli
+from tests.combinations import cases, files
+from tests.combinations.cases import OBSERVABLES, TIGHT, TIMES, Case
+
+PLANT = Case("tank and clarifier", "high-order", "log", "outer", "solve", "observables", "file")
+
+
+def plant():
+    return PLANT.subject()
+
+
+def stepper():
+    return fp.NetworkStepper(plant(), "steady", rtol=1e-8)
+
+
+def write():
+    """Write the samples in the current folder."""
+    log = xr.DataArray([0.3, 0.1], {"time": [0.0, 600.0]})
+    Path("model.json").write_text(PLANT.model().replace({"efficiency": log}).to_json() + "\n")
+    Path("network.json").write_text(plant().to_json() + "\n")
+    own = stepper()
+    own.step(100, shear={"well": 25})
+    Path("stepper.json").write_text(json.dumps(own.save()) + "\n")
+    run = plant().solve("steady", TIMES[:3], observables=OBSERVABLES, **TIGHT)
+    run.to_netcdf("result.nc", engine="scipy")
+
+    study = files.study(PLANT, [9.0, 9.5, 10.2, 9.9], {"ntu.slope": (0.01, 100)})
+    study["experiment"][0] |= {
+        "conditions": {"volumes.well": "3 m3"},
+        "initial": {"vessels": {"well": study["feed"]}},
+    }
+    study["forecast"] = {"conditions": {"volumes.well": "4 m3"}}
+    files.command("fit", study, "-o", "fit.json")
+    Path("case.toml").rename("study.toml")
+    files.command("run", files.scenario(PLANT) | {"initial": {"result": "result.nc"}})
+    Path("case.toml").rename("scenario.toml")
+
+
+def read(out):
+    """Numbers that depend on all that each sample in the current folder holds."""
+    model = fp.Model.from_json(Path("model.json").read_text())
+    network = fp.TankNetwork.from_json(Path("network.json").read_text())
+    own = stepper()
+    own.restore(json.loads(Path("stepper.json").read_text()))
+    assert cli.main(["run", "scenario.toml", "-o", str(out / "run.nc")]) == 0
+    assert cli.main(["fit", "study.toml", "-o", str(out / "fit.json")]) == 0
+    found = {
+        "model": model.solve(cases.SIZES["array"], TIMES, 40, **TIGHT).d43,
+        "network": network.replace({"feed.well.median": 4e-5}).solve(None, TIMES, **TIGHT).tss,
+        "stepper": [own.time, own.measure("shear"), own.measure("overflow_tss")],
+        "result": plant().solve(xr.load_dataset("result.nc"), TIMES[2:], **TIGHT).d43,
+        "fit": fp.FitResult.load("fit.json").predict(None, TIMES, experiment=0).overflow_ntu_high,
+        "scenario": xr.load_dataset(out / "run.nc").overflow_ntu,
+        "study": list(fp.FitResult.load(out / "fit.json").parameters.values()),
+    }
+    return {name: xr.DataArray(values).values.ravel().tolist() for name, values in found.items()}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    Path(sys.argv[1]).mkdir()
+    with contextlib.chdir(sys.argv[1]), contextlib.redirect_stdout(io.StringIO()):
+        write()
+        with tempfile.TemporaryDirectory() as scratch:
+            Path("expected.json").write_text(json.dumps(read(Path(scratch)), indent=1) + "\n")
