@@ -69,3 +69,27 @@ def test_the_scatter_includes_the_drift_that_the_mean_absorbed():
     result = fitted(42e-6 + noise)
     assert exact > 1.1 * stats.t.ppf(0.975, 29) * noise.std(ddof=1)
     assert half_band(result, True) ** 2 - half_band(result, False) ** 2 == approx(exact**2, 0.03, 0)
+
+
+def test_a_fit_by_experiment_knows_the_range_of_each():
+    jars = [
+        fp.Experiment(START, shear, {"time": [60, 120], "d43": SIZES[1:3]}) for shear in (10, 90)
+    ]
+    result = fp.fit(STILL, jars, FREE, per_experiment=list(FREE), starts=1)
+    with pytest.warns(fp.FitWarning, match="extrapolates from data at 10 1/s"):
+        result.predict(None, [0, 60], 50, experiment=0)
+
+
+def test_a_variable_given_twice_is_no_more_evidence_for_a_model():
+    noise = 1 + 0.01 * np.random.default_rng(0).standard_normal(40)
+    exact = STILL.solve(fp.initial.LogNormal(40.2e-6, 1.4, 1e-4), [0, 1], 10).isel(time=0)
+
+    def gap(names):
+        observed = {name: exact[name].item() * noise for name in names}
+        jar = fp.Experiment(START, 10, {"time": 60.0 * np.arange(1, 41), **observed})
+        frees = {"true": FREE, "idle": {"efficiency": (0.1, 1)}}
+        results = {name: fp.fit(STILL, jar, free, starts=1) for name, free in frees.items()}
+        return fp.compare(results).delta_aic["idle"]
+
+    with pytest.warns(fp.FitWarning, match="identifiable"):
+        assert gap(["d43", "d32", "d50"]) == approx(gap(["d43"]), rel=0.3)

@@ -109,3 +109,43 @@ def test_finer_layers_start_from_the_same_profile():
     errors = fp.grid_error(plant, {"settler": np.outer([0, 0, 4, 4], flocs)}, [0, 1])
     assert errors.blanket_height[0].item() == approx(2)
     assert errors.blanket_height_layer_error[0].item() == approx(0, abs=1e-9)
+
+
+def test_a_closed_columns_blanket_is_at_half_of_the_mean():
+    model, flocs = c.classes(c.FAST, [1.0, 0])
+    column = fp.TankNetwork.column(model, c.settler(40))
+    start = {name: np.outer(np.arange(0.05, 4, 0.1), flocs) for name in column.clarifiers}
+    assert fp.NetworkStepper(column, start).measure("blanket_height") == approx(3)
+
+
+@pytest.mark.parametrize(("share", "is_high"), [(0.75, False), (0.85, True)])
+def test_a_blanket_is_warned_of_above_four_fifths_of_the_depth(share, is_high, recwarn):
+    profile = 4.0 * (np.arange(20) >= round(20 * (1 - share)))
+    start = {"settler": np.outer(profile, c.classes(c.FAST, [1.0, 0])[1])}
+    c.fed(c.FAST, [1.0, 0], 20).solve(start, [0, 1])
+    assert any("overloaded" in str(said.message) for said in recwarn) == is_high
+
+
+def test_errors_at_a_cut_and_of_layers_follow_from_runs_that_are_finer():
+    def steady(split=1, layers=4):
+        grid = fp.Grid.geometric(5e-6, 2 ** (1 / split), 22 * split + 1)
+        feed = fp.initial.LogNormal(1e-4, 1.5, tss=0.5)
+        flows = {("inlet", "settler"): c.OVERFLOW + c.UNDERFLOW, **c.around()}
+        clarifiers = {"settler": c.settler(layers, blanket_tss=0.3)}
+        model = fp.Model(grid, flocs=c.STOKES)
+        return fp.TankNetwork(model, {}, None, flows, feed, clarifiers=clarifiers)
+
+    errors = fp.grid_error(steady(), None, [0, 3000]).isel(time=-1)
+    own, finest, halved, quartered = (
+        steady(*how).solve(None, [0, 3000]).overflow_tss[-1].item()
+        for how in ((), (4,), (1, 8), (1, 16))
+    )
+    assert errors.overflow_tss_error.item() == approx(own - finest, rel=1e-3)
+    assert errors.overflow_tss_layer_error.item() == approx(own - 2 * quartered + halved, rel=1e-3)
+
+
+def test_a_plants_fitted_range_is_that_of_its_last_state():
+    filling = fp.Experiment(None, None, {"time": [200, 400], "tss": [0.49, 0.51]})
+    result = fp.fit(TANK, filling, {"feed.a.tss": (1, 4)}, starts=1)
+    with pytest.warns(fp.FitWarning, match=r"fraction of 0\.0099.* from data at 0\.005"):
+        result.predict(None, [0, 200], conditions={"feed_tss.a": 4.0})

@@ -113,3 +113,13 @@ def test_a_checkpoint_without_fingerprints_is_solved_again(tmp_path):
         database.execute("UPDATE sweep SET description = ?", (json.dumps(stored),))
     with pytest.warns(UserWarning, match="by name only"):
         np.testing.assert_allclose(number(tmp_path / "c", law=lambda u, v, g: 0.25), 0.8, rtol=1e-5)
+
+
+def test_a_last_member_that_is_not_reproduced_is_noticed(tmp_path):
+    number(tmp_path / "c", chunk_size=1, threads=1)
+    with contextlib.closing(sqlite3.connect(tmp_path / "c")) as database, database:
+        rowid, data = database.execute("SELECT rowid, data FROM chunks").fetchall()[-1]
+        wrong = np.frombuffer(data).reshape(-1) * 1.001
+        database.execute("UPDATE chunks SET data = ? WHERE rowid = ?", (wrong.tobytes(), rowid))
+    with pytest.warns(UserWarning, match="do not give"):
+        np.testing.assert_allclose(number(tmp_path / "c"), 0.5, rtol=1e-5)
