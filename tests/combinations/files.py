@@ -148,8 +148,9 @@ def study(case, observed, free, **changes):
 
 
 def command(word, document, *flags):
-    """Run `flocpbm WORD` on `document`. Its refusal is raised, as in Python."""
+    """Run `flocpbm WORD` on `document`. A refusal is raised, and warnings are returned."""
     Path("case.toml").write_text(tomli_w.dumps(document))
     with contextlib.redirect_stderr(io.StringIO()) as said:
         if cli.main([word, "case.toml", *flags]):
             raise ValueError(said.getvalue())
+    return said.getvalue()

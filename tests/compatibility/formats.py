@@ -48,7 +48,11 @@ def write():
     study["forecast"] = {"conditions": {"volumes.well": "4 m3"}}
     files.command("fit", study, "-o", "fit.json")
     Path("case.toml").rename("study.toml")
-    files.command("run", files.scenario(PLANT) | {"initial": {"result": "result.nc"}})
+    scenario = files.scenario(PLANT) | {"initial": {"result": "result.nc"}}
+    scenario["tanks"][0]["settling_depth"] = "2 m"
+    files.command("run", scenario, "-o", "settling.nc")
+    Path("settling.json").write_text(xr.load_dataset("settling.nc").attrs["network"] + "\n")
+    Path("settling.nc").unlink()
     Path("case.toml").rename("scenario.toml")
 
 
@@ -56,6 +60,7 @@ def read(out):
     """Numbers that depend on all that each sample in the current folder holds."""
     model = fp.Model.from_json(Path("model.json").read_text())
     network = fp.TankNetwork.from_json(Path("network.json").read_text())
+    settling = fp.TankNetwork.from_json(Path("settling.json").read_text())
     own = stepper()
     own.restore(json.loads(Path("stepper.json").read_text()))
     assert cli.main(["run", "scenario.toml", "-o", str(out / "run.nc")]) == 0
@@ -63,6 +68,7 @@ def read(out):
     found = {
         "model": model.solve(cases.SIZES["array"], TIMES, 40, **TIGHT).d43,
         "network": network.replace({"feed.well.median": 4e-5}).solve(None, TIMES, **TIGHT).tss,
+        "settling": settling.replace({"flocs.density": 2000}).removal["well"],
         "stepper": [own.time, own.measure("shear"), own.measure("overflow_tss")],
         "result": plant().solve(xr.load_dataset("result.nc"), TIMES[2:], **TIGHT).d43,
         "fit": fp.FitResult.load("fit.json").predict(None, TIMES, experiment=0).overflow_ntu_high,

@@ -24,14 +24,14 @@ def predict(
     outcomes: list[Outcome],
     experiment: int,
     system: System,
-    times: Array,
+    times: Array | None,
     variables: Any,
     *,
     own_start: bool = True,
     scatter: bool = False,
     skip: int = 0,
 ) -> xr.Dataset:
-    """The bands of `FitResult.predict` at ``times[skip:]``, from a start at ``times[0]``.
+    """The bands of `FitResult.predict` at ``times[skip:]`` from ``times[0]``, or steady.
 
     `system` has the fitted values of the `experiment`. If it has that one's `own_start` too, the
     uncertainty of the start counts.
@@ -44,7 +44,7 @@ def predict(
     else:
         wanted = list(checked_variables(variables, observables))
     found = {name: sampler.find(name)[0] for name in wanted}
-    classes, count = len(system.model.grid), times.size - skip
+    classes, count = len(system.model.grid), 1 if times is None else times.size - skip
 
     def flat(changed: System, warn: bool = False) -> Array:
         run = changed.run(times, problem.options, found.values())
@@ -108,7 +108,9 @@ def predict(
         "size": sampler.size,
     }
     model = system.model
-    run = results.labelled(model.grid, values | limits, {"time": times[skip:]}, attrs, model.flocs)
+    clock = {"time": np.zeros(1) if times is None else times[skip:]}
+    run = results.labelled(model.grid, values | limits, clock, attrs, model.flocs)
+    run = run.isel(time=0, drop=True) if times is None else run
     has_sizes = any(
         system.dims(variable)[-1:] in ((), ("diameter",)) for variable in found.values()
     )

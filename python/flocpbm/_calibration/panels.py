@@ -13,6 +13,7 @@ from .solution import Outcome, Solution
 def panels(solution: Solution, outcomes: list[Outcome]) -> list[Panel]:
     """For each experiment: its values, and the model's curves of what was observed."""
     fitted, found = solution.fitted_names, []
+    longest = max(outcome.target.values["time"].max() for outcome in outcomes)
     for index, outcome in enumerate(outcomes):
         target, curves = outcome.target, None
         names = [
@@ -25,7 +26,8 @@ def panels(solution: Solution, outcomes: list[Outcome]) -> list[Panel]:
         groups = [sizes, *others] if sizes else others or [[name] for name in names[:1]]
         if groups:
             sampled, drawn = target.values["time"], [name for group in groups for name in group]
-            times = np.union1d(np.linspace(0, sampled.max(), 300), sampled)
+            end = sampled.max() or longest * outcome.system.starts_steady
+            times = np.union1d(np.linspace(0, end, 300), sampled)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # The fit has given it already.
                 curves = bands.predict(solution, outcomes, index, outcome.system, times, drawn)

@@ -13,10 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
+from .._data.schedule import Schedule
 from .._display import figures, fit_html, fit_text
 from .._display.fit_figure import fit_figure
+from .._errors import FitWarning, warn
+from .._laws.tables import describe
 from .._lazy import xr
 from .._legacy import public
+from .._model.starts import STEADY
 from .._public.model import Model
 from .._public.network import TankNetwork
 from .._systems.base import System, with_size
@@ -265,7 +269,7 @@ class FitResult:
     def predict(
         self,
         n0: Any,
-        times: ArrayLike,
+        times: ArrayLike | None,
         shear: Any = None,
         *,
         variables: Sequence[str] | None = None,
@@ -281,7 +285,7 @@ class FitResult:
             As for `Model.solve`, so `n0` holds at ``times[0]``. But the start of a fitted
             experiment holds at t = 0, as in the fit, even if `times` begin later. With None
             for `n0`, the experiment's start is taken, with the uncertainty of its fit. For a plant,
-            `n0` and `shear` are as for an `Experiment`.
+            `n0` and `shear` are as for an `Experiment`. None for `times` gives the steady state.
         variables : sequence of str, optional
             By default ``volume_percent``, ``d10``, ``d50``, ``d90``, ``d43`` and whatever else
             was observed, and the observables; with `scatter`, only what was observed.
@@ -313,7 +317,6 @@ class FitResult:
         )
         if not isinstance(scatter, bool | np.bool_ | int):
             raise ValueError(f"scatter must be True or False, not {scatter!r}")
-        times = checks.increasing("times", times, "s")
         own = self._outcomes[index].system
         is_own = n0 is None or any(n0 is start.source for start in own.placed.values())
         if experiment is None:
@@ -321,16 +324,20 @@ class FitResult:
         system = self._system(
             index, experiment is not None, own.start if is_own else n0, shear, conditions
         )
-        begin, last = times.item(0), times.item(-1)
-        if is_own and begin > 0:
-            begin = 0.0
-        elif not is_own:
-            begin = start_time(system, [o.system for o in self._outcomes], begin, options)
-        solved = np.union1d(begin, times)
-        fit, skip = (self._solution, self._outcomes, index), solved.size - times.size
+        solved, skip, begin, last = None, 0, 0.0, 0.0
+        if times is not None:
+            times = checks.increasing("times", times, "s")
+            begin, last = times.item(0), times.item(-1)
+            fitted = [outcome.system for outcome in self._outcomes]
+            begin = min(begin, 0.0) if is_own else start_time(system, fitted, begin, options)
+            solved = np.union1d(begin, times)
+            skip = solved.size - times.size
+        fit = self._solution, self._outcomes, index
         run = bands.predict(
             *fit, system, solved, variables, own_start=is_own, scatter=scatter, skip=skip
         )
+        if times is None and not system.is_closed:
+            system = system.starting(STEADY)
         ranges = FittedRanges.of(self._solution, index)
         ranges.warn_outside("the prediction", system.model, *extent(system, begin, last, options))
         return run
@@ -345,10 +352,32 @@ class FitResult:
         changes = base.under(shear, with_size(conditions, sampler.size))
         if both := changes.keys() & {item.path for item in self._solution.problem.free}:
             raise ValueError(f"{min(both)} was fitted, so a prediction cannot set it")
+        if not as_run and (dropped := self._conditions_of_all() - changes.keys()):
+            warn(
+                f"every experiment had the same {', '.join(sorted(dropped))} among its conditions, "
+                "which this run does not take. Name an experiment, or give the conditions.",
+                FitWarning,
+            )
         system = under(base, changes, n0, sampler.system.observables, sampler.size, "n0")
         if system.is_closed and not any(start.total for start in system.placed.values()):
             raise ValueError("n0 holds no flocs, so there are no sizes to predict")
         return system
+
+    def _conditions_of_all(self) -> set[str]:
+        """The paths, shears apart, that all experiments changed in the same way."""
+
+        def values(system: System) -> dict[str, Any]:
+            return {
+                path: describe(own.value, own.unit)
+                for path, own in system.parameters().items()
+                if isinstance(own.value, int | float | Schedule) and "shear" not in path.split(".")
+            }
+
+        problem = self._solution.problem
+        usual, each = values(problem.base), [values(own.system) for own in problem.targets]
+        shared = {path for path in usual if all(o.get(path) == each[0].get(path) for o in each)}
+        changed = {path for path in shared if each[0].get(path) != usual[path]}
+        return changed - {item.path for item in problem.free}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its data, as JSON. The file appears whole or not at all.

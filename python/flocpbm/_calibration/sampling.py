@@ -125,7 +125,7 @@ class Sampler:
         has_units = any(map(names.unit_variable, system.summaries([])))
         for variable in system.summaries([] if has_units else sizes):
             name = "tss" if variable in system._readings.keys() - system.observables else variable
-            if self.gives(name):
+            if self.gives(name) and (not has_units or self.find(name)[0] == variable):
                 found.append(name)
             else:
                 found += [f"{place}.{name}" for place in system.places(variable)]

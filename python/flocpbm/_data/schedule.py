@@ -59,6 +59,13 @@ class Schedule:
             )
         if (thrice := np.flatnonzero(knots[2:] == knots[:-2])).size:
             raise ValueError(f"schedule time {knots[thrice[0]]:g} is given more than twice")
+        if isinstance(values, list | tuple) and any(
+            hasattr(own, "data_vars") or hasattr(own, "to_grid") for own in values
+        ):
+            raise ValueError(
+                "a Schedule holds numbers; for a feed, give each distribution as flocs per m³, "
+                "from its to_grid or a result's number"
+            )
         unit = quantities.si_unit("schedule values", values)
         levels = checks.floats("schedule values", values, unit or "")
         # A row for each time is a feed's distribution.

@@ -3,13 +3,13 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .._checks import check_keys
-from .._errors import located
+from .._errors import located, warn
 from .toml import NO_DRIVES
 from .units import convert
 
@@ -26,6 +26,17 @@ class Context:
     notes: list[str] = field(default_factory=list)
     #: The date and time that is time 0 in files with dates, once one of them has been read.
     start: str | None = None
+    #: By a parameter's path, the key whose value was worked out from it.
+    derived: dict[str, str] = field(default_factory=dict)
+
+    def warn_if_derived(self, varied: Iterable[str]) -> None:
+        """Warn of each value that will not follow one of the `varied` paths."""
+        for path in self.derived.keys() & set(varied):
+            warn(
+                f"{self.derived[path]} was worked out from the file's own {path}, and stays at "
+                "that G when the volume varies.",
+                UserWarning,
+            )
 
     def path(self, name: Any, key: str) -> Path:
         """The file that `key` names, by a POSIX or Windows path from the TOML file's folder."""

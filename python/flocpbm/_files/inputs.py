@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .. import mixing
 from .._checks import Array, check_keys
 from .._data import logs
 from .._data.schedule import Log, Schedule
-from .._errors import located
+from .._errors import located, warn
 from .._laws.tables import VARYING, Reader
 from .._lazy import xr
 from .._reading.series import read_schedule, read_series
@@ -76,8 +77,26 @@ class FileReader(Reader):
 def _read_stages(table: Mapping[str, Any], key: str, context: Context) -> Schedule:
     """A file of shears. Its last step is meant to hold, whereas ramps join the rows of a log."""
     own: Schedule = context.read(read_schedule, table, key)
-    is_log = table.get("kind") == "ramps"
-    return Log(own.times, own.values, own.kind, file=context.files[-1].name) if is_log else own
+    times, values, file = own.times, own.values, context.files[-1].name
+    # Where the day or the month may come first, the date nearest to the clock's is meant.
+    if dates := vars(own)["_dates"]:
+        context.start = context.start or dates[0]
+        zero = datetime.fromisoformat(context.start)
+        times = times + min(
+            ((datetime.fromisoformat(d) - zero).total_seconds() for d in dates), key=abs
+        )
+        context.notes.append(f"{file}: Times count from {context.start}.")
+        if times[0] > 0 or times[-1] < 0:
+            warn(
+                f"{key}: the dates in {file} run from {times[0]:g} s to {times[-1]:g} s after "
+                f"time 0, which is {context.start}; its nearest value holds outside them.",
+                UserWarning,
+            )
+        if times[0] > 0:
+            times, values = np.append(0.0, times), np.append(values[0], values)
+    if table.get("kind") == "ramps":
+        return Log(times, values, own.kind, context.start if dates else None, file)
+    return Schedule(times, values, own.kind)
 
 
 def read_dated(table: Mapping[str, Any], key: str, context: Context, others: Any) -> xr.Dataset:
@@ -97,8 +116,13 @@ def _read_log(table: Mapping[str, Any], unit: str, key: str, context: Context) -
         if not isinstance(table["column"], str) or not isinstance(columns, Mapping):
             raise ValueError(f"{key}.column must be a heading in quotes, and columns a table")
         name = f"chosen_{name}"
-        options["columns"] = {**columns, table["column"]: name}
-    log = read_dated(options, key, context, ("column", "kind"))
+        target = [name, options.pop("unit")] if "unit" in options else name
+        options["columns"] = {**columns, table["column"]: target}
+    try:
+        log = read_dated(options, key, context, ("column", "kind"))
+    except ValueError as error:
+        advice = f'write its unit beside column, as in unit = "{unit or 1}"'
+        raise ValueError(re.sub(r"pass columns=.*chosen_.*", advice, str(error))) from None
     file = context.files[-1].name
     if name not in log:
         raise ValueError(f"{key}: no heading in {file} names a {name}; give its heading as column")

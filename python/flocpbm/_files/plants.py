@@ -9,6 +9,7 @@ from .._errors import located
 from .._model.starts import place
 from .._plant import piping
 from .._plant.feeds import Timed
+from .._plant.operation import Settling
 from .._plant.piping import INLET, OUTLET, flow_name
 from .._plant.units import UNITS
 from .._public.model import Model
@@ -57,7 +58,9 @@ def read_network(document: Mapping[str, Any], model: Model, context: Context) ->
         if not isinstance(name, str) or name in volumes:
             raise ValueError(f"{key}.name must be text that no other tank has, not {name!r}")
         volumes[name] = _quantity(table, "volume", "m**3", key, above=0)
-        shear[name] = reader.signal(_with_volume(table), "1/s", f"{key}.shear")
+        shear[name] = reader.signal(stirring := _with_volume(table), "1/s", f"{key}.shear")
+        if stirring is not table["shear"] and "volume" not in table["shear"]:
+            context.derived[f"volumes.{name}"] = f"{key}.shear"
         removal[name] = _removal(table, key, model, context)
         if "feed" in table:
             feeds[name] = _read_feed(table["feed"], f"{key}.feed", model, context)
@@ -164,7 +167,7 @@ def _with_volume(tank: Mapping[str, Any]) -> Any:
     return shear
 
 
-def _removal(table: Mapping[str, Any], key: str, model: Model, context: Context) -> float | Array:
+def _removal(table: Mapping[str, Any], key: str, model: Model, context: Context) -> Any:
     rates: float | Array = 0.0
     if isinstance(table.get("removal"), list | Mapping):
         listed = convert_all(table["removal"], "1/s", f"{key}.removal")
@@ -175,6 +178,11 @@ def _removal(table: Mapping[str, Any], key: str, model: Model, context: Context)
         if context.flocs is None:
             raise ValueError(f"{key}.settling_depth needs a [flocs] table with a density")
         depth = _quantity(table, "settling_depth", "m", key, above=0)
+        if model.flocs is not None:
+            with located(key):
+                model.flocs.settling_velocity(model.grid)  # Refuses flocs with no density.
+            return Settling(rates, depth)
+        # In a file of version 1, [flocs] is not the model's.
         rates = rates + context.flocs.settling_velocity(model.grid) / depth
     return rates
 

@@ -114,6 +114,7 @@ class Scenario:
                 raise ValueError("there is no [sweep] table; see docs/sweeps.md")
             plan = read_sweep(self.document["sweep"], system)
             varied = {**plan["over"], **plan["samples"]}
+            self.context.warn_if_derived(varied)
             shears = [own for key, own in varied.items() if "shear" in key.split(".")]
             if shears and system.model._shear_only_joins and SHEAR_ONLY_JOINS not in notes:
                 notes.append(SHEAR_ONLY_JOINS)

@@ -79,6 +79,8 @@ class Study:
         """Fit each candidate. Warnings and errors name the one they are about."""
         results = {}
         for candidate in self.candidates:
+            conditions = [path for own in candidate.experiments for path in own.conditions or ()]
+            self.context.warn_if_derived([*candidate.free, *conditions])
             about = f"{candidate.name}: " if candidate.name else ""
             with located(self.context.files[0]), warnings.catch_warnings(record=True) as said:
                 warnings.simplefilter("always", FitWarning)

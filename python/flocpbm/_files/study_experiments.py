@@ -88,7 +88,6 @@ def read_experiment(
 
     reader = FileReader(context)
     conditions = read_conditions(table.get("conditions", {}), f"{key}.conditions", unit_of, reader)
-    shear = read_shears(table.get("shear"), f"{key}.shear", reader)
     parts: list[Any] = []
     if "measured" in table:
         parts.append(_measured(table["measured"], f"{key}.measured", observables))
@@ -112,6 +111,8 @@ def read_experiment(
             f"{context.start}. If those differ, give the series that sample's time as start.",
             UserWarning,
         )
+    # It is read last, so that dated samples set the clock.
+    shear = read_shears(table.get("shear"), f"{key}.shear", reader)
     size = checks.choice(f"{key}.size", table.get("size", "solid"), outer.SIZES)
     label = table.get("label", str(number))
     if not isinstance(label, str) or not label:

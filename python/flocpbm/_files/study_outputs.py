@@ -74,11 +74,11 @@ class Findings:
 
     def _forecast_run(self) -> _ForecastRun:
         wanted, best = self.study.forecast or Forecast(), self.best
-        index, as_run = wanted.experiment or 0, wanted.experiment is not None
+        index = wanted.experiment or 0
+        # A model alone cannot be run, whereas a plant runs as its file describes it.
+        as_run = wanted.experiment is not None or not best._base().has_shear
         outcome, shear = best._outcomes[index], wanted.shear
         is_regressed = shear is not None and len(best.models) > 1 and bool(best._own_paths())
-        if shear is None and not best._base().has_shear:
-            shear = outcome.system.shears()[0]
         with located(f"{self.study.context.files[0]}: forecast"):
             start = wanted.start(outcome.system.model) if wanted.start else outcome.system.start
             system = best._system(index, as_run, start, shear, wanted.conditions)

@@ -18,7 +18,7 @@ from .._model.kinetics import Kinetics, checked_model
 from . import feeds, piping
 from .clarifier import Clarifier
 from .layout import Layout
-from .operation import Operation, checked_removal
+from .operation import Operation, Settling, checked_removal
 from .piping import INLET, Piping
 from .units import UNITS, Unit
 from .units.tank import Stirred, TankUnit
@@ -41,6 +41,8 @@ class Flowsheet:
     #: Every vessel by name, with the tanks first; and the sizes of each feed.
     _units: dict[str, Unit] = field(init=False)
     _sizes: dict[str, feeds.Sizes] = field(init=False)
+    #: Those of the tanks' removals that were given as a `Settling`.
+    _settling: dict[str, Settling] = field(init=False)
     _piping: Piping = field(init=False)
     _layout: Layout = field(init=False)
     _operation: Operation = field(init=False)
@@ -78,6 +80,8 @@ class Flowsheet:
         solids = by_vessel("feed_tss", fed, feeds.checked_tss, optional=True)
         sizes = by_vessel("feed", fed, feeds.checked_sizes)
         removal = by_vessel("removal", volumes, checked_removal, optional=True)
+        given = self.removal.items() if isinstance(self.removal, Mapping) else ()
+        vars(self)["_settling"] = {name: own for name, own in given if type(own) is Settling}
         checked: dict[str, Any] = {
             "volumes": volumes,
             "units": {name: designs[name] for name in listed},
@@ -111,13 +115,19 @@ class Flowsheet:
 
     def _arguments(self) -> dict[str, Any]:
         """Those that make it again, in new dicts. Each unit is under one of them alone."""
-        names = ("volumes", "shear", "flows", "removal", "feed_tss", "units")
+        names = ("volumes", "shear", "flows", "feed_tss", "units")
         return {
             "model": self.model,
             **{name: dict(getattr(self, name)) for name in names},
             "feed": dict(self._sizes) or None,
+            "removal": {**self.removal, **self._settling},
             "clarifiers": {n: own for n, own in self.clarifiers.items() if n not in self.units},
         }
+
+    def _fixed_removal(self, tank: str) -> Array:
+        """A tank's removal by class, without the part that is by settling."""
+        rates = self._settling[tank].rates if tank in self._settling else self.removal[tank]
+        return np.asarray(np.zeros(len(self.model.grid)) + rates)
 
     @property
     def _sorts_by_size(self) -> bool:

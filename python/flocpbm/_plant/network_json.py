@@ -15,6 +15,7 @@ from .._laws.tables import Reader, describe
 from .._model.starts import read_source
 from . import feeds, piping
 from .flowsheet import Flowsheet
+from .operation import Settling
 from .parameters import TABLES
 from .units import UNITS
 
@@ -54,6 +55,12 @@ def network_table(network: Flowsheet) -> dict[str, Any]:
         table |= {"format_version": 3, "feed_sources": sources}
     elif network.clarifiers or network.feed_tss or rests or not operation.has_steady_flows:
         table["format_version"] = 2
+    if network._settling:
+        table["format_version"] = 3
+        table["settling"] = {
+            name: [network._fixed_removal(name).tolist(), own.depth]
+            for name, own in network._settling.items()
+        }
     return table if table["format_version"] == 1 else table | units | {"feed_tss": each("feed_tss")}
 
 
@@ -90,12 +97,13 @@ def network_arguments(table: Any, reader: Reader) -> dict[str, Any]:
     try:
         checks.check_version("the network", table["format_version"], NETWORK_FORMAT)
         keys = _KEYS if table["format_version"] == 1 else (*_KEYS, "clarifiers", "feed_tss")
-        later = ("feed_sources", *(kind.table for kind in UNITS))
+        later = ("feed_sources", "settling", *(kind.table for kind in UNITS))
         allowed = (*keys, *later) if table["format_version"] > 2 else keys
         checks.check_keys(table, "the network", allowed, keys)
         if any(len(entry) != 3 for entry in table["flows"]):
             raise ValueError("each of the network's flows must be [origin, target, flow]")
         sources, fed = table.get("feed_sources", {}), table["feed"] or {}
+        settling = {name: Settling(*own) for name, own in table.get("settling", {}).items()}
         units = {
             name: reader.build(kind.described_by, own, f"{kind.table}.{name}")
             for kind in UNITS
@@ -107,7 +115,7 @@ def network_arguments(table: Any, reader: Reader) -> dict[str, Any]:
             "flows": {(a, b): flow(a, b, value) for a, b, value in table["flows"]},
             "feed": {k: _feed(v, sources.get(k), f"feed.{k}", reader) for k, v in fed.items()}
             or None,
-            "removal": table["removal"],
+            "removal": {**table["removal"], **settling} if settling else table["removal"],
             "feed_tss": signals("feed_tss"),
             "clarifiers": {name: units.pop(name) for name in table.get("clarifiers", {})},
             "units": units,

@@ -1,7 +1,7 @@
 """How a network is operated: all of its inputs that may change with time."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _checks as checks
 from .._checks import Array
@@ -10,10 +10,20 @@ from .._model.rate_tables import RateTables
 from .feeds import Feed
 
 
+class Settling(NamedTuple):
+    """Removal at some `rates`, and by settling over a `depth` in m, which follows the material."""
+
+    rates: Any
+    depth: float
+
+
 def checked_removal(name: str, rates: Any, tables: RateTables) -> float | Array:
     """First-order loss rates, as one number or one for each class. None is no loss."""
     if rates is None:
         return 0.0
+    if type(rates) is Settling:
+        depth = checks.number("the settling depth", rates.depth, "m", above=0)
+        return checked_removal(name, rates.rates, tables) + tables.variables.velocities / depth
     values = checks.by_class(name, rates, tables.grid, "1/s")
     if values.ndim == 0:
         return checks.number(name, values, least=0)

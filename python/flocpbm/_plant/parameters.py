@@ -88,6 +88,9 @@ def replaced(network: F, changes: Mapping[str, Any]) -> F:
         value = inner.pop("") if "" in inner else arguments[table][key]
         with located(f"{table}.{key}"):
             if inner and table == "feed":
+                is_scaled = changes.get(f"feed_tss.{key}", network.feed_tss.get(key)) is not None
+                if inner.keys() & {"tss", "volume_fraction"} and is_scaled:
+                    raise ValueError(f"its amount has no effect, since feed_tss.{key} sets that")
                 value = place("feed", value, network.model._tables).replace(
                     inner, arguments["model"]._tables
                 )

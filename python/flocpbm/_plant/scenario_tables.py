@@ -30,8 +30,10 @@ def scenario_tables(network: Flowsheet, start: Any, write: Formatter) -> dict[st
         if name in network.volumes:
             shear = describe(unit.shear, "1/s", write)
             vessel = {"name": name, "volume": write(unit.volume, "m**3"), "shear": shear}
-            if (rates := network.removal[name]).any():
+            if (rates := network._fixed_removal(name)).any():
                 vessel["removal"] = {"values": rates.tolist(), "unit": "1/s"}
+            if name in network._settling:
+                vessel["settling_depth"] = write(network._settling[name].depth, "m")
         else:
             vessel = {"name": name, **describe(unit.design, "", write)}
         if name in network._sizes:

@@ -10,21 +10,30 @@ from .._checks import Array
 from .._model.starts import Placed, Reached, is_result, kept, last_state, one_member
 from . import piping
 from .flowsheet import Flowsheet
+from .units import Unit
 
 
 def _of_result(network: Flowsheet, result: Any, name: str) -> Any:
     """The last contents of each vessel in an earlier result, or those of its one vessel."""
-    last, found = result.isel(time=-1, missing_dims="ignore"), {}
-    if "number" in last and "tank" not in last.dims and "layer_number" not in last:
-        return last_state(name, last)
-    for vessel, unit in network._units.items():
-        variable, dim = unit.contents_variable, unit.kind
-        if variable not in last or dim not in last.coords or vessel not in last[dim].values:
-            raise ValueError(f"{name} holds no {variable} for {dim} {vessel!r}")
-        own = last[variable].sel({dim: vessel}) if dim in last.dims else last[variable]
-        own = one_member(name, own, unit.variables[variable].dims if unit.variables else ())
-        found[vessel] = own.dropna(own.dims[0], how="all") if own.ndim == 2 else own
-    return found
+    if "number" in result and "tank" not in result.dims and "layer_number" not in result:
+        return last_state(name, result)
+    kinds = [unit.kind for unit in network._units.values()]
+    return {
+        vessel: _of_vessel(unit, result, name, by_name=kinds.count(unit.kind) > 1)
+        for vessel, unit in network._units.items()
+    }
+
+
+def _of_vessel(unit: Unit, result: Any, name: str, by_name: bool) -> Any:
+    """What `unit` last held in `result`. Unless `by_name`, the only one of its kind will do."""
+    variable, dim = unit.contents_variable, unit.kind
+    known = np.ravel(result[dim]).tolist() if variable in result and dim in result.coords else []
+    if unit.name not in known and (by_name or len(known) != 1):
+        raise ValueError(f"{name} holds no {variable} for {dim} {unit.name!r}")
+    own = result[variable].isel(time=-1, missing_dims="ignore")
+    own = own.sel({dim: unit.name if unit.name in known else known[0]}) if dim in own.dims else own
+    own = one_member(name, own, unit.variables[variable].dims if unit.variables else ())
+    return own.dropna(own.dims[0], how="all") if own.ndim == 2 else own
 
 
 def by_vessel(network: Flowsheet, n0: Any, name: str) -> dict[str, Placed]:
@@ -44,6 +53,12 @@ def by_vessel(network: Flowsheet, n0: Any, name: str) -> dict[str, Placed]:
         else:
             rows = map(Reached, whole.state) if type(whole.source) is Reached else whole.number
             given = dict(zip(tanks, rows, strict=True))
+    given = {
+        key: _of_vessel(units[key], own, f"{name}[{key!r}]", by_name=False)
+        if is_result(own) and key in units and units[key].kind in own.coords
+        else own
+        for key, own in given.items()
+    }
     others = {key: value for key, value in given.items() if key in units and key not in tanks}
     of_tanks = {key: value for key, value in given.items() if key not in others}
     found = piping.by_tank(name, of_tanks, tanks, lambda key, own: kept(key, own, tables))

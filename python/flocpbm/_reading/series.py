@@ -307,9 +307,13 @@ def _series_times(
             f"{records.sheet.name}: its date could have the day or the month first; pass "
             "day_first=True or day_first=False"
         )
-    date = str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=zero))
+    date = _date(zero)
     records.notes.append(found.note if start is None else f"Times count from {date}.")
     return np.array(found.seconds) + (first - zero), {"start": date}
+
+
+def _date(timestamp: float) -> str:
+    return str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=timestamp))
 
 
 def _timestamp(start: Any) -> float:
@@ -431,7 +435,10 @@ def read_schedule(
             f"{page.where(records.rows[int(slopes.argmax()) + 1])}: the shear changes here "
             'without a repeated time, unlike elsewhere; pass kind="ramps" or kind="steps"'
         )
-    return Schedule(seconds, values, kind or "steps")
+    schedule = Schedule(seconds, values, kind or "steps")
+    # Scenario files put it on the clock of their other dated files.
+    vars(schedule)["_dates"] = [_date(own) for own in found.starts]
+    return schedule
 
 
 def _heads_shear(text: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -153,6 +154,10 @@ class System(ABC):
             changed.start = self._moved_start(changed.model, parts.pop("initial", {}))
         if "volume_fraction" in changes:
             fraction = checks.number("volume_fraction", changes["volume_fraction"], least=0, most=1)
+            if twice := [
+                p for p in changes if re.fullmatch(r"initial\..*(tss|volume_fraction)", p)
+            ]:
+                raise ValueError(f"volume_fraction and {twice[0]} both set the amount; keep one")
             if not self.placed:
                 raise ValueError("volume_fraction scales the start, which must then hold flocs")
             changed.start = {name: own.scaled(fraction) for name, own in changed.start.items()}
@@ -372,16 +377,17 @@ class System(ABC):
     def _over_time(self, trajectory: Trajectory, shear: Signal | None, name: str) -> Array:
         """What `_in_suspension` leaves out, for a `trajectory` of one suspension."""
         times, tables = trajectory.times, self.model._tables
-        shear = shear or as_signal("shear", 0.0)
+        is_known, shear = self.has_shear, shear or as_signal("shear", 0.0)
         if name == "shear":
             return shear.sample(times)
         values = tables.measures(trajectory.states, tables.variables.names)
+        attrs = {"model": self.model._json, **trajectory.attrs}
+        if is_known:
+            values, attrs["shear_input"] = values | {"shear": shear.sample(times)}, shear.to_json()
         variables = {
             key: xr.Variable(("time", "diameter")[: own.ndim], own, results.labels(key))
-            for key, own in (values | {"shear": shear.sample(times)}).items()
+            for key, own in values.items()
         }
-        attrs = {"model": self.model._json, "shear_input": shear.to_json()}
-        attrs |= trajectory.attrs
         run = results.labelled(tables.grid, variables, {"time": times}, attrs, tables.flocs)
         return readings.call(name, self._readings[name], run)
 

@@ -287,17 +287,20 @@ class Network(System):
     def _on_grid(self, model: Kinetics) -> dict[str, Any]:
         network, coarse = self.subject, self.model._tables
         places = np.log(model.grid.volumes), np.log(coarse.grid.volumes)
+
+        def finer(tank: str) -> Any:
+            # Such rates are often close to a power of size, so logarithms are interpolated.
+            k, settling = network._fixed_removal(tank), network._settling.get(tank)
+            rates = np.exp(np.interp(*places, np.log(k))) if k.all() else np.interp(*places, k)
+            return settling._replace(rates=rates) if settling else rates
+
         changes: dict[str, Any] = {
             "model": model,
             "feed": {
                 k: feeds.refined(own, coarse, model._tables) for k, own in network._sizes.items()
             }
             or None,
-            # Settling velocities are close to a power of size, so logarithms are interpolated.
-            "removal": {
-                name: np.exp(np.interp(*places, np.log(k))) if k.all() else np.interp(*places, k)
-                for name, k in network.removal.items()
-            },
+            "removal": {name: finer(name) for name in network.volumes},
         }
         return {"subject": type(network)(**network._arguments() | changes), "model": model}
 

@@ -129,7 +129,8 @@ class Stepper(ABC):
             A variable of `snapshot`, such as ``"d43"`` or ``"overflow_tss"``, or any percentile.
             It may be named as in a fit, as in ``"well.d16"`` or ``"overflow_d50"``.
         place : str, optional
-            The tank, clarifier or stream. It is needed if there are several.
+            The tank, clarifier or stream, which is needed if there are several; or an outflow, such
+            as ``"settler.overflow"``.
         observables : dict, optional
             As for `Model.solve`.
 
@@ -142,6 +143,9 @@ class Stepper(ABC):
         if isinstance(name, str) and "." in name:
             vessel, port, stem = names.split(name, system.observables)
             name, place = port + stem, place or vessel
+        if isinstance(place, str) and isinstance(name, str) and " -> " not in place:
+            place, port = names.split_place(place)
+            name = name if name.startswith(port) or names.unit_variable(name) else port + name
         index = system.index(system.check(name, over_time=False), place)
         value = system.values(self._present(), [name])[name][index][0]
         return value.copy() if value.ndim else float(value)
