@@ -141,7 +141,7 @@ def test_a_clarifier_goes_on_from_its_own_layers_in_any_result():
 
 def test_what_would_be_ignored_is_refused():
     tank = fp.Tank(MODEL, 1.0, START)
-    with pytest.raises(AttributeError, match="shear"):
+    with pytest.raises(ValueError, match="no attribute 'shear'"):
         tank.measure("load", observables={"load": lambda run: run.shear * run.tss})
     with pytest.warns(UserWarning, match="both set the amount"):
         fp.sweep(MODEL, START, TIMES, {"volume_fraction": [1e-4], "initial.tss": [1.0]}, shear=40)
