@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 import flocpbm as fp
+from flocpbm._integrate import steady as steady_states
 from flocpbm._plant.case import NetworkCase
 from validation import clarifier as c
 
@@ -149,3 +150,11 @@ def test_a_plants_fitted_range_is_that_of_its_last_state():
     result = fp.fit(TANK, filling, {"feed.a.tss": (1, 4)}, starts=1)
     with pytest.warns(fp.FitWarning, match=r"fraction of 0\.0099.* from data at 0\.005"):
         result.predict(None, [0, 200], conditions={"feed_tss.a": 4.0})
+
+
+def test_a_run_from_a_steady_state_that_is_not_stable_says_so(monkeypatch):
+    monkeypatch.setattr(steady_states, "_is_stable", lambda *_: False)
+    monkeypatch.setattr(steady_states, "_has_few_modes", lambda _: True)
+    rising = TANK.replace({"feed_tss.a": fp.Schedule([0, 100], [1.0, 3.0], "ramps")})
+    with pytest.warns(UserWarning, match="stable"):
+        rising.solve("steady", [0, 50])

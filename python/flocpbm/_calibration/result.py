@@ -375,8 +375,9 @@ class FitResult:
 
         problem = self._solution.problem
         usual, each = values(problem.base), [values(own.system) for own in problem.targets]
-        shared = {path for path in usual if all(o.get(path) == each[0].get(path) for o in each)}
-        changed = {path for path in shared if each[0].get(path) != usual[path]}
+        known = problem.base.parameters()
+        shared = {path for path in known if all(o.get(path) == each[0].get(path) for o in each)}
+        changed = {path for path in shared if each[0].get(path) != usual.get(path)}
         return changed - {item.path for item in problem.free}
 
     def save(self, path: str | os.PathLike[str]) -> None:

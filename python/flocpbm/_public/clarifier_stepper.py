@@ -12,7 +12,6 @@ from .._data.signal import as_signal
 from .._integrate.options import Options
 from .._legacy import public
 from .._model.kinetics import checked_model
-from .._model.starts import is_result
 from .._plant import piping
 from .._plant.clarifier import Clarifier
 from .._systems.network_stepper import PlantStepper
@@ -63,9 +62,6 @@ class ClarifierStepper(PlantStepper):
         flows = {_FEED: 0.0, _UNDERFLOW: 0.0, (f"{_NAME}.overflow", piping.OUTLET): piping.REST}
         clear = np.zeros(len(checked_model(model).grid))
         network = TankNetwork(model, {}, None, flows, clear, clarifiers={_NAME: clarifier})
-        if is_result(initial) and "clarifier" in initial.coords and initial["clarifier"].size == 1:
-            initial = initial.squeeze("clarifier") if "clarifier" in initial.dims else initial
-            initial = initial.assign_coords(clarifier=_NAME)
         self._build(network, initial, Options(**options))
 
     @property
