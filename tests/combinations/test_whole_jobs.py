@@ -149,3 +149,40 @@ def test_what_would_be_ignored_is_refused():
         PLANT.subject().replace({"feed_tss.well": 0.1, "feed.well.tss": 0.2})
     with pytest.raises(ValueError, match="a Schedule holds numbers"):
         fp.Schedule([0, 60], [sizes(), START])
+
+
+def test_a_settling_test_takes_the_sludge_of_a_selected_tank():
+    plant = PLANT.subject()
+    sludge = plant.steady_state().sel(tank="well")
+    found = [
+        fp.TankNetwork.column(MODEL, CLARIFIER).solve(sludge, [0, 1]).layer_tss[0],
+        plant.solve({"well": sludge, "settler": sludge}, [0, 1]).layer_tss[0],
+        fp.ClarifierStepper(MODEL, CLARIFIER, sludge).snapshot().layer_tss,
+    ]
+    assert np.array(found) == approx(sludge.tss.item())
+
+
+def test_a_plant_fitted_by_experiment_gives_the_plant_of_each():
+    plant, areas = PLANT.subject(), {"small": 8.0, "large": 14.0}
+    surveys = [
+        fp.Experiment("steady", None, {"overflow_tss": [tss, tss]}, label=label)
+        for label, area in areas.items()
+        for tss in plant.replace({"clarifiers.settler.area": area})
+        .steady_state()
+        .overflow_tss.values
+    ]
+    free = {"clarifiers.settler.area": (5, 20)}
+    result = fp.fit(plant, surveys, free, per_experiment=list(free), starts=1)
+    found = {label: own.clarifiers["settler"].area for label, own in result.networks.items()}
+    assert found == approx(areas, rel=1e-3)
+    assert "first guess" in said(lambda: result.network)[0]
+
+
+def test_shear_stands_for_that_of_every_tank():
+    plant = PLANT.subject()
+    assert plant.replace({"shear": 25}).shear["well"] == 25
+    with pytest.raises(ValueError, match="shear has no effect"):
+        fp.sweep(plant, None, None, {"shear": [10, 60], "shear.well": [20]})
+    runs = fp.sweep(plant, None, None, {"feed.well": [sizes()]})
+    assert runs["feed.well"].values.tolist() == ["result"]
+    assert "this run's layers" in fp.grid_error(plant, plant.steady_state(), [0, 10]).notes

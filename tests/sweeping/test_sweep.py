@@ -159,3 +159,12 @@ def test_progress(capsys):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         fp.sweep(MODEL, START, TIMES, **arguments)
+
+
+def test_labelled_samples_are_paired_by_their_labels(li):
+    model, start = li
+    first = xr.DataArray([0.2, 0.4], {"case": ["a", "b"]})
+    second = xr.DataArray([500.0, 300.0], {"case": ["b", "a"]})
+    samples = {"efficiency.alpha_max": first, "breakage.coefficient": second}
+    runs = fp.sweep(model, start, [0, 1], samples=samples, shear=30, keep=["d43"])
+    assert runs["breakage.coefficient"].values.tolist() == [300, 500]

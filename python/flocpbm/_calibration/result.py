@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._data.schedule import Schedule
+from .._data.signal import is_schedule
 from .._display import figures, fit_html, fit_text
 from .._display.fit_figure import fit_figure
 from .._errors import FitWarning, warn
+from .._laws.paths import is_number, walk
 from .._laws.tables import describe
 from .._lazy import xr
 from .._legacy import public
@@ -164,7 +165,18 @@ class FitResult:
     def network(self) -> TankNetwork:
         """The plant that was fitted, with the values that all experiments share."""
         network: TankNetwork = network_of(self._base())
-        return network
+        if len(self.models) > 1 and (own := self._own_paths()):
+            warn(
+                f"{', '.join(own)} took a value in each experiment, so this plant has only the "
+                "first guess there; use result.networks[label].",
+                FitWarning,
+            )
+        return network if len(self.models) > 1 else network_of(self._base(0))
+
+    @property
+    def networks(self) -> dict[str, TankNetwork]:
+        """The fitted plant of each experiment, under its conditions, by label."""
+        return {outcome.label: network_of(outcome.system) for outcome in self._outcomes}
 
     @property
     def initial(self) -> dict[str, Any]:
@@ -249,8 +261,8 @@ class FitResult:
         levels = [{own.source if own.is_constant else None for own in each} for each in shears]
         if any(len(own) != 1 or None in own for own in levels):
             raise ValueError(
-                "a regression on shear needs one constant shear in each experiment; "
-                f"make {path} a PowerOfShear and fit its prefactor and exponent instead"
+                "a regression on shear needs one constant shear in each experiment, in all its "
+                f"tanks; make {path} a PowerOfShear and fit its prefactor and exponent instead"
             )
         values = [self.parameters[f"{path}[{label}]"] for label in self.models]
         return fit_power_of_shear([each[0].source for each in shears], values)
@@ -264,7 +276,10 @@ class FitResult:
             The fitted model, with each such parameter replaced by its `power_of_shear`.
         """
         laws = {path: self.power_of_shear(path).law for path in self._own_paths()}
-        return cast(Model, self._base().model).replace(laws)
+        model = cast(Model, self._base().model)
+        if others := laws.keys() - dict(walk(model)).keys():
+            raise ValueError(f"{min(others)} is the plant's, and cannot follow shear as a law can")
+        return model.replace(laws)
 
     def predict(
         self,
@@ -366,19 +381,18 @@ class FitResult:
     def _conditions_of_all(self) -> set[str]:
         """The paths, shears apart, that all experiments changed in the same way."""
 
-        def values(system: System) -> dict[str, Any]:
+        def changes(index: int) -> dict[str, Any]:
+            usual, own = self._base(index).parameters(), self._outcomes[index].system.parameters()
             return {
-                path: describe(own.value, own.unit)
-                for path, own in system.parameters().items()
-                if isinstance(own.value, int | float | Schedule) and "shear" not in path.split(".")
+                path: value
+                for path, (given, unit) in own.items()
+                if path in usual and "shear" not in path.split(".")
+                if is_number(given) or is_schedule(given)
+                if (value := describe(given, unit)) != describe(usual[path].value, unit)
             }
 
-        problem = self._solution.problem
-        usual, each = values(problem.base), [values(own.system) for own in problem.targets]
-        known = problem.base.parameters()
-        shared = {path for path in known if all(o.get(path) == each[0].get(path) for o in each)}
-        changed = {path for path in shared if each[0].get(path) != usual.get(path)}
-        return changed - {item.path for item in problem.free}
+        first, *others = map(changes, range(len(self._outcomes)))
+        return {path for path in first if all(own.get(path) == first[path] for own in others)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its data, as JSON. The file appears whole or not at all.

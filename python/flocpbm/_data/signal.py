@@ -227,4 +227,6 @@ def describe_function(function: Callable[..., Any]) -> dict[str, str]:
 
 def label(value: Any) -> str:
     """A short text for any value of a sweep, which may be a schedule or a function."""
+    if hasattr(value, "data_vars"):
+        return "result"
     return "Schedule" if isinstance(value, Schedule) else getattr(value, "__name__", str(value))

@@ -29,6 +29,8 @@ def sweep_columns(result: xr.Dataset) -> tuple[dict[str, xr.DataArray], str]:
     if sizes and not {*result[sizes[0]].dims} <= members:
         sizes = sizes[-1:]  # Each tank has a column of its own.
     names = [*of_units, *sizes, *readings] or summaries[:4]
+    if len(summaries) <= 4:  # They were chosen, so all are shown.
+        names = [*dict.fromkeys([*names, *summaries])]
     each = {name: by_place(result[name], members, _PLACES_SHOWN) for name in names}
     main = [*of_units[:1], *readings, *sizes[-1:], *names][:1]
     columns = {heading: values for own in each.values() for heading, values in own.items()}

@@ -179,6 +179,11 @@ def _notes(
     yield "Estimated from runs on {}, {} and {} classes over the same sizes.".format(*sizes)
     if has_layers:
         yield "The layer errors are from runs with 2 and 4 times the layers."
+    if has_layers and any(start.state.ndim == 2 for start in system.placed.values()):
+        yield (
+            "The finer runs start from this run's layers, and then adjust to their own, which "
+            'counts as error; start from "steady" to leave that out.'
+        )
     if any(map(system.has_cut, system.summaries([]))):
         yield "For what has settled, the grid error is the difference from the finest run."
     if model.breakage is not None and is_on_classes(model.fragments):

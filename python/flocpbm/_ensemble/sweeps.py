@@ -181,6 +181,8 @@ def _check_shared(system: System, given: Collection[str], members: Members) -> N
     swept = {*members.columns, *system.under(0.0 if "shear" in members.columns else None)}
     if swept.intersection(given):
         raise ValueError("give shear once: as an argument, or as a key of over or samples")
+    if "shear" in members.columns and system.under(0.0).keys() <= {*members.columns} - {"shear"}:
+        raise ValueError("shear has no effect, since each tank's own is swept too; leave one out")
     if "shear" not in swept:
         system.shears()
     if "volume_fraction" in swept:

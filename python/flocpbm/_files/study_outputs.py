@@ -82,8 +82,15 @@ class Findings:
         with located(f"{self.study.context.files[0]}: forecast"):
             start = wanted.start(outcome.system.model) if wanted.start else outcome.system.start
             system = best._system(index, as_run, start, shear, wanted.conditions)
-            if is_regressed:
-                system = system.replace({p: best.power_of_shear(p).law for p in best._own_paths()})
+            try:
+                paths = best._own_paths() if is_regressed else []
+                system = system.replace({path: best.power_of_shear(path).law for path in paths})
+            except ValueError as error:
+                if wanted.experiment is None:
+                    raise ValueError(
+                        f"{error}. Or name an experiment, to take its values"
+                    ) from None
+                is_regressed = False
         # A plant is run to the end of its inputs, which may be later than its samples.
         ends = [] if system.is_closed else [s.breakpoints(0.0, math.inf) for s in system.signals()]
         duration = wanted.duration or np.concatenate([outcome.target.values["time"], *ends]).max()

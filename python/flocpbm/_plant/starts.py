@@ -10,12 +10,19 @@ from .._checks import Array
 from .._model.starts import Placed, Reached, is_result, kept, last_state, one_member
 from . import piping
 from .flowsheet import Flowsheet
-from .units import Unit
+from .units import UNITS, Unit
+
+
+def _is_of_a_tank(result: Any) -> bool:
+    """Whether a tank has been selected from `result`, and no other unit has."""
+    selected = {name for name in result.coords if name not in result.dims}
+    return "tank" in selected and not selected & {kind.kind for kind in UNITS}
 
 
 def _of_result(network: Flowsheet, result: Any, name: str) -> Any:
     """The last contents of each vessel in an earlier result, or those of its one vessel."""
-    if "number" in result and "tank" not in result.dims and "layer_number" not in result:
+    is_of_one = "number" in result and "tank" not in result.dims and "layer_number" not in result
+    if is_of_one or (_is_of_a_tank(result) and not network.volumes):
         return last_state(name, result)
     kinds = [unit.kind for unit in network._units.values()]
     return {
@@ -55,7 +62,10 @@ def by_vessel(network: Flowsheet, n0: Any, name: str) -> dict[str, Placed]:
             given = dict(zip(tanks, rows, strict=True))
     given = {
         key: _of_vessel(units[key], own, f"{name}[{key!r}]", by_name=False)
-        if is_result(own) and key in units and units[key].kind in own.coords
+        if is_result(own)
+        and key in units
+        and units[key].kind in own.coords
+        and not _is_of_a_tank(own)
         else own
         for key, own in given.items()
     }

@@ -212,6 +212,9 @@ class TankNetwork(Flowsheet):
         TankNetwork
             The new network.
         """
+        if isinstance(changes, Mapping) and "shear" in changes:
+            rest = {path: value for path, value in changes.items() if path != "shear"}
+            changes = Network(self).under(changes["shear"]) | rest
         return parameters.replaced(self, changes)
 
     def solve(
