@@ -172,8 +172,9 @@ class Vessel(System):
                     vessel = self.replace(changes)
                     cases.append((vessel, vessel.case()))
                 else:
-                    vessel = base.replace({key: changes[key] for key in own}) if own else base
-                    given = vessel.start[""], vessel.shears()[0], shared[1][row]
+                    amount = {key: changes[key] for key in own if key != "shear"}
+                    start = (base.replace(amount) if amount else base).start[""]
+                    given = start, as_signal("shear", shears[row]), shared[1][row]
                     cases.append((base, VesselCase(base.model._tables, *given)))
             except Exception as error:  # A user's law may raise anything.
                 cases.append(error)
