@@ -14,6 +14,9 @@ cdef class Kernel:
     cdef readonly Sharing pairs
     cdef double* table
     cdef double* outer_volumes  # of the flocs of each class, or NULL
+    cdef double* reach          # (classes,), or NULL; see `set_reach`
+
+    cdef int set_reach(self, const double[:, ::1] matrix) except -1
 
 
 cdef class Aggregation:

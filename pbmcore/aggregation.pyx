@@ -12,7 +12,7 @@ A pair is *far* if its aggregate stays in the larger floc's cell, and *near* oth
 References: S. Kumar and Ramkrishna, Chem. Eng. Sci. 51, 1311 (1996); J. Kumar et al. (2006).
 """
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
 from pbmcore.memory cimport PAD, expect, padded
@@ -21,6 +21,8 @@ from pbmcore.simd cimport PairRun, loops
 # On some grids aggregates land exactly on a cell's floor. Lowering it by this share of the way
 # to the pivot below sends them up, whatever the rounding.
 cdef double TIE = 1e-7
+# With no larger advantage than this, large flocs cannot run away from the rest.
+cdef double RUNAWAY_ADVANTAGE = 2
 
 
 cdef inline Py_ssize_t cell_of(
@@ -221,6 +223,27 @@ cdef class Kernel:
             self.outer_volumes = self.arena.doubles(n)
             memcpy(self.outer_volumes, &outer_volumes[0], n * sizeof(double))
         pairs.pack(matrix, self.table)
+        if pairs.is_signed:
+            self.set_reach(matrix)
+
+    cdef int set_reach(self, const double[:, ::1] matrix) except -1:
+        """Weigh each class by how fast it catches smaller flocs, if large ones can run away.
+
+        A class's reach is its volume times its advantage: its fastest rate per unit of its volume,
+        over the least of any smaller class.
+        """
+        cdef Py_ssize_t i, j, n = self.pairs.classes
+        cdef double* reach = self.arena.doubles(n)
+        cdef double rate, least = INFINITY
+        for j in range(n):
+            rate = 0
+            for i in range(j + 1):
+                rate = max(rate, matrix[j, i] / self.pairs.volumes[j])
+            least = min(least, rate) if rate > 0 else least
+            reach[j] = self.pairs.volumes[j] * max(rate / least, 1.0)
+            if rate > RUNAWAY_ADVANTAGE * least:
+                self.reach = reach
+        return 0
 
 
 cdef class Aggregation:
@@ -249,12 +272,16 @@ cdef class Aggregation:
             if kernel is None or kernel.pairs is not self.pairs:
                 raise ValueError("a kernel was packed for another grid or scheme")
         self.kernels = tuple(kernels)
-        self.table = self.outer_volumes = NULL
+        self.table = self.outer_volumes = self.sums.reach = NULL
         for kernel in self.kernels:
             if kernel.outer_volumes != NULL and (
                 self.outer_volumes == NULL or kernel.outer_volumes[top] > self.outer_volumes[top]
             ):
                 self.outer_volumes = kernel.outer_volumes
+            if kernel.reach != NULL and (
+                self.sums.reach == NULL or kernel.reach[top] > self.sums.reach[top]
+            ):
+                self.sums.reach = kernel.reach
         self.count = 0
         if len(self.kernels) > self.capacity:
             self.tables = <const double**>self.arena.take(len(self.kernels), sizeof(double*))

@@ -96,14 +96,26 @@ cdef class Balance(System):
     ) noexcept nogil:
         cdef const double* volumes = self.aggregation.pairs.volumes
         cdef const double* outer = self.aggregation.outer_volumes
+        cdef const double* reach = self.aggregation.sums.reach
         cdef Py_ssize_t j, top = self.size - 1
-        cdef double total, filled, growth
-        if self.aggregation.table == NULL:
+        cdef double total, filled, growth, near_top = 0, negative = 0, positive = 0
+        if self.aggregation.table == NULL and not (self.is_signed and self.fragments is not None):
             return
         memcpy(self.number, state, self.size * sizeof(double))
         total = loops.dot(self.size, self.number, volumes)
         if not total > findings.trace:
             return
+        if self.is_signed:
+            for j in range(top - 2, top + 1):
+                near_top += state[j] * volumes[j]
+            findings.near_top = max(findings.near_top, near_top / total)
+        if self.aggregation.table == NULL:
+            return
+        if reach != NULL:
+            for j in range(self.size):
+                negative -= min(state[j] * reach[j], 0.0)
+                positive += max(state[j] * reach[j], 0.0)
+            findings.ripples = max(findings.ripples, negative / positive)
         if state[top] * volumes[top] > findings.top_share * total:
             findings.top_share, findings.top_vessel = state[top] * volumes[top] / total, vessel
         if outer != NULL:

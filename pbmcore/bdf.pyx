@@ -224,6 +224,7 @@ cdef class Stepper:
         speed = self.norm(self.slope)
         if not isfinite(speed):
             return NOT_FINITE
+        self.monitor.observe(self.differences, self.atol, 0, self.origin)
         # An Euler step of at most one tolerance gives the second derivative, slope_change / h.
         if speed * h > 1:
             h = 1 / speed
@@ -264,7 +265,7 @@ cdef class Stepper:
                 if error <= 1:
                     self.time = end
                     self.update_differences(h)
-                    self.monitor.observe(self.differences, self.atol, h)
+                    self.monitor.observe(self.differences, self.atol, h, self.origin + end)
                     self.select_order_and_step(h, error)
                     if failures:
                         self.next_step = min(self.next_step, h)

@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 from pbmcore.compartments import Compartments
 from pbmcore.system import System
 
+GAUGES: tuple[str, ...]
+RAMP_SPAN: tuple[int, int]
+
 class Clarifier(Compartments):
     @property
     def area(self) -> float: ...
@@ -29,6 +32,7 @@ class Clarifier(Compartments):
         compression: float = 0.0,
         dispersion: float = 0.0,
         dispersion_reach: float = 0.0,
+        ramp: NDArray[np.float64] | None = None,
         balances: Iterable[System] | None = None,
     ) -> None: ...
     def blanket(self, states: NDArray[np.float64]) -> NDArray[np.float64]: ...

@@ -16,11 +16,11 @@ library's own.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, exp, fabs
+from libc.math cimport INFINITY, NAN, exp, fabs, log
 from libc.string cimport memcpy, memset
 
 from pbmcore.compartments cimport Link, add_link, weighted_sum
-from pbmcore.hindered cimport flux_curve, godunov_flux
+from pbmcore.hindered cimport flux_curve, godunov_flux, sludge_at
 from pbmcore.memory cimport expect
 from pbmcore.system cimport Findings, System
 
@@ -31,6 +31,18 @@ cdef double ON_FACE = 1e-9
 cdef double LEAST_SOLIDS = 1e-30
 # In kg/m³. In an emptier layer, the derivative of u* is rounding noise and is left out.
 cdef double TRACE_SOLIDS = 1e-12
+# In kg/m³. No zone forms in a thinner suspension, and a thicker one than the second is sure to.
+cdef double THIN_SOLIDS = 1
+cdef double ZONE_SOLIDS = 2
+
+cdef enum:
+    RAMP_BELOW = 4
+    RAMP_ABOVE = 1
+
+#: The classes below and above the cut that `ramp` covers.
+RAMP_SPAN = RAMP_BELOW, RAMP_ABOVE
+#: What `inspect` reads, in order. `read_gauges` says what each is.
+GAUGES = "blanket", "thickest", "rise", "weir_mixing", "slow_zone", "lifted"
 
 
 @cython.final
@@ -39,7 +51,8 @@ cdef class Clarifier(Compartments):
 
     Alone it is a closed column. In a `Network` it takes its flows from its pipes: the feed enters
     `feed_layer`, the overflow leaves the first layer and the underflow the last. It keeps those
-    flows, so each network needs a clarifier of its own.
+    flows, so each network needs a clarifier of its own. Given three layers, the feed enters neither
+    end layer: an outlet would draw from it with no face to settle across.
 
     velocities, masses
         For each class, the settling velocity of a lone floc and its dry mass. They are copied.
@@ -52,6 +65,9 @@ cdef class Clarifier(Compartments):
     dispersion, dispersion_reach
         At the feed flow Q, the coefficient of dispersion is `dispersion` Q exp(-y² / (1 - y)), in
         m²/s, where y < 1 is the distance from the feed over `dispersion_reach` Q.
+    ramp
+        For the point values of a smooth distribution: what to take from the velocities of the
+        classes round the one that just settles, in steps between classes, evenly over `RAMP_SPAN`.
     balances
         A separate system for each layer, for the flocculation in it; by default there is none.
     """
@@ -72,6 +88,7 @@ cdef class Clarifier(Compartments):
         double compression=0,
         double dispersion=0,
         double dispersion_reach=0,
+        const double[::1] ramp=None,
         balances=None,
     ):
         cdef Py_ssize_t k, n = velocities.shape[0]
@@ -95,12 +112,21 @@ cdef class Clarifier(Compartments):
         self.area, self.depth, self.feed_depth = area, depth, feed_depth
         self.thickness = depth / layers
         self.feed_layer = min(<Py_ssize_t>(feed_depth / depth * layers + ON_FACE), layers - 1)
-        self.v0, self.r, self.blanket_solids = v0, r, blanket_solids
+        if layers >= 3:
+            self.feed_layer = min(max(self.feed_layer, 1), layers - 2)
+        self.v0, self.r, self.blanket_solids, self.gauges = v0, r, blanket_solids, len(GAUGES)
+        self.thin = min(THIN_SOLIDS, 1 / r, compression_from if compression else INFINITY)
         self.compression_from, self.compression = compression_from, compression
         self.dispersion, self.dispersion_reach = dispersion, dispersion_reach
         self.velocities, self.masses = self.arena.doubles(n), self.arena.doubles(n)
         memcpy(self.velocities, &velocities[0], n * sizeof(double))
         memcpy(self.masses, &masses[0], n * sizeof(double))
+        if ramp is not None:
+            expect("ramp", ramp.shape[0], max(ramp.shape[0], 2))
+            self.ramp, self.ramp_count = self.arena.doubles(ramp.shape[0]), ramp.shape[0]
+            memcpy(self.ramp, &ramp[0], self.ramp_count * sizeof(double))
+        self.speeds, self.inflow = self.arena.doubles(n), self.arena.doubles(n)
+        memcpy(self.speeds, self.velocities, n * sizeof(double))
         self.mixing = self.arena.doubles(layers)
         self.sludge = <Sludge*>self.arena.take(layers, sizeof(Sludge))
 
@@ -133,8 +159,10 @@ cdef class Clarifier(Compartments):
         if overflow == self.overflow and underflow == self.underflow:
             return
         self.overflow, self.underflow = overflow, underflow
-        self.upper_curve = flux_curve(-overflow / self.area, self.v0, self.r)
-        self.lower_curve = flux_curve(underflow / self.area, self.v0, self.r)
+        self.upper_curve = flux_curve(-overflow / self.area, self.v0, self.r, self.thin)
+        self.lower_curve = flux_curve(underflow / self.area, self.v0, self.r, self.thin)
+        if self.ramp != NULL:
+            self.set_speeds(overflow / self.area)
         if self.dispersion == 0:
             return
         for face in range(self.count - 1):
@@ -144,14 +172,33 @@ cdef class Clarifier(Compartments):
                 y /= self.dispersion_reach * feed
                 self.mixing[face] = self.dispersion * feed * exp(-y * y / (1 - y)) / self.thickness
 
+    cdef void set_speeds(self, double rise) noexcept nogil:
+        """Set `speeds` for water that rises at `rise`. End classes hold flocs of one size."""
+        cdef Py_ssize_t i, k, below = 0, n = self.classes
+        cdef const double* lone = self.velocities
+        cdef double growth, cut, place, step
+        memcpy(self.speeds, lone, n * sizeof(double))
+        if not 0 < lone[0] <= rise < lone[n - 1]:
+            return
+        while lone[below + 1] <= rise:
+            below += 1
+        growth = log(lone[below + 1] / lone[below])
+        cut = below + log(rise / lone[below]) / growth
+        for i in range(max(below + 1 - RAMP_BELOW, 1), min(below + RAMP_ABOVE + 1, n - 1)):
+            step = (lone[i] - rise) / (i - cut) if fabs(i - cut) > 1e-6 else rise * growth
+            place = (i - cut + RAMP_BELOW) / (RAMP_BELOW + RAMP_ABOVE) * (self.ramp_count - 1)
+            k = min(max(<Py_ssize_t>place, 0), self.ramp_count - 2)
+            self.speeds[i] -= step * (
+                self.ramp[k] + (place - k) * (self.ramp[k + 1] - self.ramp[k])
+            )
+
     cdef void weigh_layers(self, const double* state) noexcept nogil:
         """Set `sludge`. state: in, (size,)."""
         cdef Py_ssize_t k, n = self.classes
-        cdef double solids, velocity
+        cdef double solids
         for k in range(self.count):
             solids = max(weighted_sum(n, self.masses, state + k * n), LEAST_SOLIDS)
-            velocity = self.v0 * exp(-self.r * solids)
-            self.sludge[k] = Sludge(solids, velocity, velocity * (1 - self.r * solids))
+            self.sludge[k] = sludge_at(solids, self.v0, self.r, self.thin)
 
     cdef double water_velocity(self, Py_ssize_t face) noexcept nogil:
         return self.upper_curve.water if face < self.feed_layer else self.lower_curve.water
@@ -185,7 +232,7 @@ cdef class Clarifier(Compartments):
 
     cdef void rhs(self, const double* state, double* out) noexcept nogil:
         cdef Py_ssize_t i, k, n = self.classes
-        cdef const double* lone = self.velocities
+        cdef const double* lone = self.speeds
         cdef double limit, water, mixing, velocity, down, up, flux, per_depth = 1 / self.thickness
         if self.balances == NULL:
             memset(out, 0, self.size * sizeof(double))
@@ -223,7 +270,7 @@ cdef class Clarifier(Compartments):
             limit = self.sludge_velocity(k)
             down, up = &self.links[2 * k], &self.links[2 * k + 1]
             for i in range(n):
-                lone = self.water_velocity(k) + self.velocities[i]
+                lone = self.water_velocity(k) + self.speeds[i]
                 velocity = min(lone, limit.value)
                 down.diagonal[i] = per_depth * (max(velocity, 0.0) + self.mixing[k])
                 up.diagonal[i] = per_depth * (max(-velocity, 0.0) + self.mixing[k])
@@ -255,14 +302,47 @@ cdef class Clarifier(Compartments):
         self, const double* state, const double* atol, Py_ssize_t vessel, Findings* findings
     ) noexcept nogil:
         cdef Py_ssize_t k, n = self.classes
-        cdef double* highest = findings.blankets + findings.clarifier
-        highest[0] = max(highest[0], self.blanket_height(state))
-        findings.clarifier += 1
+        if findings.gauges != NULL:
+            self.read_gauges(state, findings.gauges)
+            findings.gauges += self.gauges
         if self.balances != NULL:
             for k in range(self.count):
                 (<System>self.balances[k]).inspect(
                     state + k * n, atol + k * n, vessel + k, findings
                 )
+
+    cdef void read_gauges(self, const double* state, double* out) noexcept nogil:
+        """Write GAUGES to `out`, for a state at or near which `rhs` was last called.
+
+        They are the blanket's height; the thickest layer's solids; the overflow over the area; the
+        dispersion across the top face; the share of the hindered law's velocity that a thick feed
+        lacks, since its flocs are too small; and the solids that the law lifts into the top layer
+        from a thin one, though alone they would sink.
+        """
+        cdef Py_ssize_t i, k, n = self.classes
+        cdef double rise = self.overflow / self.area, flow = self.overflow + self.underflow
+        cdef double thickest = 0, solids, law, mean = 0, lacking = 0, lifted = 0
+        for k in range(self.count):
+            thickest = max(thickest, self.sludge[k].solids)
+        if flow <= 0:
+            # With no feed, the sludge is that which the layers hold.
+            memset(self.inflow, 0, n * sizeof(double))
+            for k in range(self.count):
+                for i in range(n):
+                    self.inflow[i] += state[k * n + i]
+            flow = self.count
+        solids = weighted_sum(n, self.masses, self.inflow) / flow
+        law = self.v0 * exp(-self.r * solids)
+        if solids >= ZONE_SOLIDS and law > 0:
+            for i in range(n):
+                mean += self.masses[i] * self.inflow[i] * min(self.velocities[i], law)
+            lacking = 1 - mean / (flow * solids * law)
+        if self.count > 1 and self.sludge[1].solids < ZONE_SOLIDS and self.feed_layer > 0:
+            if self.sludge[1].velocity < rise:
+                for i in range(n):
+                    lifted += self.masses[i] * state[n + i] if self.speeds[i] > rise else 0
+        out[0], out[1], out[2] = self.blanket_height(state), thickest, rise
+        out[3], out[4], out[5] = self.mixing[0] if rise > 0 else 0, lacking, lifted
 
     cdef double blanket_height(self, const double* state) noexcept nogil:
         """`blanket` for one state (in, (size,))."""

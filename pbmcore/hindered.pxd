@@ -1,4 +1,4 @@
-# The flux of sludge g(X) = (water + V(X)) X in one zone of a clarifier, with V = v0 exp(-r X).
+# The flux of sludge g(X) = (water + V(X)) X in one zone of a clarifier; see hindered.pyx.
 ctypedef struct FluxCurve:
     double water        # the water's velocity, downwards
     double peak         # the X at which g has its local maximum; -infinity if it has none
@@ -19,7 +19,8 @@ ctypedef struct FaceValue:
     double by_below
 
 
-cdef FluxCurve flux_curve(double water, double v0, double r) noexcept nogil
+cdef Sludge sludge_at(double solids, double v0, double r, double thin) noexcept nogil
+cdef FluxCurve flux_curve(double water, double v0, double r, double thin) noexcept nogil
 cdef FaceValue godunov_flux(
     const FluxCurve* curve, const Sludge* above, const Sludge* below
 ) noexcept nogil

@@ -1,5 +1,9 @@
 """The flux of sludge that settles by Vesilind's law, across the face between two layers.
 
+V = v0 exp(-r X) is measured on zones of sludge [1]. A suspension thinner than `thin` forms no zone,
+and the law would hold its lone flocs to v0. There V X keeps its value at `thin`, so V grows without
+limit in clear water. `thin` is at most 1 / r, where V X is greatest.
+
 [1] Vesilind, Water and Sewage Works 115, 302 (1968).
 [2] Bürger, Diehl, Farås, Nopens and Torfs, Water Sci. Technol. 68, 192 (2013), for Godunov's flux.
 [3] Corless, Gonnet, Hare, Jeffrey and Knuth, Adv. Comput. Math. 5, 329 (1996), for Lambert's W.
@@ -39,7 +43,14 @@ cdef double lambert_w(double z, bint lower) noexcept nogil:
     return w
 
 
-cdef FluxCurve flux_curve(double water, double v0, double r) noexcept nogil:
+cdef Sludge sludge_at(double solids, double v0, double r, double thin) noexcept nogil:
+    cdef double velocity = v0 * exp(-r * max(solids, thin))
+    if solids < thin:
+        return Sludge(solids, velocity * thin / solids, 0)
+    return Sludge(solids, velocity, velocity * (1 - r * solids))
+
+
+cdef FluxCurve flux_curve(double water, double v0, double r, double thin) noexcept nogil:
     """The curve for this velocity of the `water`. Its slope is zero where W = 1 - r X."""
     cdef FluxCurve curve = FluxCurve(water, -INFINITY, INFINITY, 0, 0)
     cdef double z = -E * water / v0
@@ -49,6 +60,12 @@ cdef FluxCurve flux_curve(double water, double v0, double r) noexcept nogil:
         if z < 0:
             curve.trough = (1 - lambert_w(z, True)) / r
             curve.trough_flux = (water + v0 * exp(-r * curve.trough)) * curve.trough
+    if water < 0:
+        # Under rising water the flux falls up to `thin`, and may or may not rise again.
+        if curve.peak > thin:
+            curve.trough, curve.trough_flux = thin, (water + v0 * exp(-r * thin)) * thin
+        else:
+            curve.peak = -INFINITY
     return curve
 
 
@@ -69,7 +86,11 @@ cdef FaceValue godunov_flux(
         # The slope decides, since the two fluxes may differ by rounding alone.
         return from_above if from_above.by_above + from_below.by_below >= 0 else from_below
     if above.solids < below.solids:
-        other = FaceValue(curve.trough_flux, 0, 0) if has_trough else from_below
-        return from_above if has_peak and from_above.value <= other.value else other
-    other = FaceValue(curve.peak_flux, 0, 0) if has_peak else from_below
-    return from_above if has_trough and from_above.value >= other.value else other
+        other = from_above if from_above.value <= from_below.value else from_below
+        if has_trough and (not has_peak or curve.trough_flux < other.value):
+            return FaceValue(curve.trough_flux, 0, 0)
+        return other
+    other = from_above if from_above.value >= from_below.value else from_below
+    if has_peak and (not has_trough or curve.peak_flux > other.value):
+        return FaceValue(curve.peak_flux, 0, 0)
+    return other

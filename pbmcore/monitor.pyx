@@ -1,8 +1,12 @@
 """Watching every step of a run for what its reported times could miss."""
 
 from libc.math cimport INFINITY
+from libc.string cimport memmove
 
 from pbmcore.memory cimport expect
+
+# Steps that differ by more than this factor straddle a corner, which no parabola follows.
+cdef double EVEN_STEPS = 4
 
 
 cdef class Monitor:
@@ -14,37 +18,92 @@ cdef class Monitor:
 
     def __cinit__(self, System system not None):
         self.system = system
-        if system.clarifiers:
+        if system.gauges:
             self.arena = Arena()
-            self.findings.blankets = self.arena.doubles(system.clarifiers)
+            self.readings = self.arena.doubles(3 * system.gauges)
 
     def reset(self, double trace, double washout):
         """Begin a run. A vessel that holds under the volume fraction `trace` is not looked at.
 
         Flocs of every size leave the system at the rate `washout`, which slows the tail's growth.
         """
-        cdef Py_ssize_t k
-        self.findings = Findings(trace, 0, 0, 0, 0, 0, self.findings.blankets, 0)
-        for k in range(self.system.clarifiers):
-            self.findings.blankets[k] = 0
-        self.washout = washout
+        self.findings = Findings(trace, 0, 0, 0, 0, 0, 0, 0, NULL)
+        self.washout, self.is_watching = washout, False
         self.growth = self.amplification = 0
 
-    cdef void observe(self, const double* state, const double* atol, double h) noexcept nogil:
-        """Take in the end of a step of length `h`, where the system was last evaluated."""
+    def watch(
+        self,
+        const double[::1] times not None,
+        double[:, ::1] highest not None,
+        double[:, ::1] when not None,
+    ):
+        """Until the next `reset`, keep the peaks of the system's gauges between the `times`.
+
+        `highest[r, g]` is raised to the most that gauge g reads after `times[r - 1]` and up to
+        `times[r]`, and `when[r, g]` is set to the time of that reading.
+        """
+        expect("highest", highest.shape[0], max(times.shape[0], 1))
+        expect("times", times.shape[0], highest.shape[0])
+        expect("when", when.shape[0], times.shape[0])
+        expect("each row of highest", highest.shape[1], self.system.gauges)
+        expect("each row of when", when.shape[1], self.system.gauges)
+        self.times, self.highest, self.when = times, highest, when
+        self.is_watching, self.row, self.lengths[0] = self.system.gauges > 0, 0, 0
+
+    cdef void observe(
+        self, const double* state, const double* atol, double h, double time
+    ) noexcept nogil:
+        """Take in a start, or the end of a step of length `h`, where the system was last evaluated.
+        """
+        cdef Py_ssize_t count = self.system.gauges
         self.findings.tail_growth = -INFINITY
-        self.findings.clarifier = 0
+        if self.is_watching:
+            memmove(self.readings + count, self.readings, 2 * count * sizeof(double))
+            self.findings.gauges = self.readings
         self.system.inspect(state, atol, 0, &self.findings)
+        if self.is_watching:
+            self.lengths[0], self.lengths[1] = h, self.lengths[0]
+            self.note_peaks(time)
         if h > 0:
             self.growth = max(0.0, self.growth + h * (self.findings.tail_growth - self.washout))
             self.amplification = max(self.amplification, self.growth)
 
-    def record(self, const double[::1] state not None, const double[::1] atol not None, double h):
+    cdef void note_peaks(self, double time) noexcept nogil:
+        """Note the latest readings, and the top of the parabola through any peak just passed."""
+        cdef Py_ssize_t g, count = self.system.gauges
+        cdef double after = self.lengths[0], before = self.lengths[1]
+        cdef double middle, rise, fall, bend, slope
+        cdef bint is_even = 0 < after < EVEN_STEPS * before and before < EVEN_STEPS * after
+        for g in range(count):
+            self.note(g, self.readings[g], time)
+            middle = self.readings[count + g]
+            if is_even and middle > self.readings[g] and middle > self.readings[2 * count + g]:
+                rise = (middle - self.readings[2 * count + g]) / before
+                fall = (middle - self.readings[g]) / after
+                bend = (rise + fall) / (before + after)
+                slope = rise - bend * before
+                self.note(g, middle + slope * slope / (4 * bend), time - after + slope / (2 * bend))
+
+    cdef void note(self, Py_ssize_t gauge, double value, double time) noexcept nogil:
+        while self.row > 0 and self.times[self.row - 1] >= time:
+            self.row -= 1
+        while self.row < self.times.shape[0] - 1 and self.times[self.row] < time:
+            self.row += 1
+        if value > self.highest[self.row, gauge]:
+            self.highest[self.row, gauge], self.when[self.row, gauge] = value, time
+
+    def record(
+        self,
+        const double[::1] state not None,
+        const double[::1] atol not None,
+        double h,
+        double time=0,
+    ):
         """`observe`, for an integrator written in Python."""
         expect("state", state.shape[0], self.system.size)
         expect("atol", atol.shape[0], self.system.size)
         if self.system.size:
-            self.observe(&state[0], &atol[0], h)
+            self.observe(&state[0], &atol[0], h, time)
 
     def check_outputs(
         self,
@@ -90,9 +149,9 @@ cdef class Monitor:
         return moved
 
     @property
-    def blankets(self):
-        """For each clarifier, the highest `Clarifier.blanket` at the end of any step, in m."""
-        return [self.findings.blankets[k] for k in range(self.system.clarifiers)]
+    def signed(self):
+        """For a signed scheme, `Findings.near_top` and `Findings.ripples`."""
+        return self.findings.near_top, self.findings.ripples
 
     @property
     def peaks(self):

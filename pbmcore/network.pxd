@@ -14,7 +14,7 @@ ctypedef struct Pipe:
     Py_ssize_t origin   # the compartment that it leaves, or OUTSIDE
     Py_ssize_t target   # the compartment that it enters, or OUTSIDE
     double flow         # m³/s
-    double fed          # the volume of flocs that it brings from outside, in m³/s
+    double fraction     # the volume fraction of the flocs that it brings from outside
 
 ctypedef struct FlowTerm:
     Py_ssize_t pipe
@@ -37,6 +37,7 @@ cdef class Network(Compartments):
     cdef FlowTerm* flow_terms
     cdef FeedTerm* feed_terms
     cdef Py_ssize_t* tallies        # (tally_count,): a pipe, or REMOVED
+    cdef Py_ssize_t meter_count     # 0, or the number of pipes
     cdef Py_ssize_t pipe_links      # the first so many links are pipes, the rest are in clarifiers
     cdef Py_ssize_t* link_pipes     # (pipe_links,)
     cdef double* floc_volumes       # (classes,)
@@ -59,3 +60,4 @@ cdef class Network(Compartments):
     cdef int add_links(self) except -1
     cdef int add_tallies(self, list tallies) except -1
     cdef void refresh(self) noexcept nogil
+    cdef void gather_inflow(self, const double* state, Py_ssize_t vessel) noexcept nogil

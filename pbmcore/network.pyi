@@ -30,6 +30,7 @@ class Network(Compartments):
         flows: Iterable[tuple[int, int, float]] = (),
         feeds: Iterable[tuple[int, int, int]] = (),
         tallies: Iterable[int] = (),
+        is_metered: bool = False,
         is_signed: bool = False,
     ) -> None: ...
     def set_input(self, index: int, level: float) -> None: ...

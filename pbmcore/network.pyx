@@ -35,7 +35,8 @@ cdef class Network(Compartments):
     """Vessels of constant volume, and pipes whose flows and feeds depend on numbered inputs.
 
     The state is the vessels' states end to end, and then the running totals. It is for the caller
-    to see that the flows balance, and that none into or out of a clarifier is negative.
+    to see that the flows balance, and that none into or out of a clarifier is negative. Its gauges
+    are the volume fraction of flocs in each pipe, and then those of its vessels.
 
     vessels
         Separate objects, each a `Clarifier` or the `System` of one stirred tank.
@@ -55,6 +56,8 @@ cdef class Network(Compartments):
     tallies
         For each running total, a pipe or REMOVED. It sums the volume of flocs that the pipe
         carries or that all removal takes, over the network's `volume`.
+    is_metered
+        Whether further totals follow those, of the water through each pipe over `volume`.
     is_signed
         Whether the state is that of a signed scheme, even if no vessel's laws say so.
     """
@@ -70,6 +73,7 @@ cdef class Network(Compartments):
         flows=(),
         feeds=(),
         tallies=(),
+        bint is_metered=False,
         bint is_signed=False,
     ):
         self.is_signed = is_signed
@@ -87,7 +91,9 @@ cdef class Network(Compartments):
         self.removal = self.arena.doubles(self.count * self.classes)
         self.source = self.arena.doubles(self.count * self.classes)
         self.loss = self.arena.doubles(self.count * self.classes)
-        self.size = self.count * self.classes + self.tally_count
+        self.meter_count = self.pipe_count if is_metered else 0
+        self.size = self.count * self.classes + self.tally_count + self.meter_count
+        self.gauges += self.pipe_count
         self.is_stale = True
 
     cdef int add_vessels(self, const double[::1] volumes) except -1:
@@ -116,6 +122,7 @@ cdef class Network(Compartments):
             expect("each vessel", (<System>vessel).size, layers * self.classes)
             self.vessels[k].system = <void*>vessel
             self.is_signed |= (<System>vessel).is_signed
+            self.gauges += (<System>vessel).gauges
             self.count += layers
             self.vessels[k + 1].first = self.count
             self.volume += volumes[k]
@@ -270,7 +277,7 @@ cdef class Network(Compartments):
         cdef double rate
         self.is_stale = False
         for k in range(self.pipe_count):
-            self.pipes[k].flow = self.pipes[k].fed = 0
+            self.pipes[k].flow = self.pipes[k].fraction = 0
         for k in range(self.flow_count):
             flow = &self.flow_terms[k]
             self.pipes[flow.pipe].flow += flow.coefficient * self.levels[flow.input]
@@ -279,10 +286,10 @@ cdef class Network(Compartments):
         for k in range(self.feed_count):
             feed = &self.feed_terms[k]
             pipe = &self.pipes[feed.pipe]
-            rate = pipe.flow * self.levels[feed.inputs[0]] * self.levels[feed.inputs[1]]
-            pipe.fed += rate * feed.fraction
+            rate = self.levels[feed.inputs[0]] * self.levels[feed.inputs[1]]
+            pipe.fraction += rate * feed.fraction
             if rate != 0 and pipe.target != _OUTSIDE:
-                rate /= self.volumes[pipe.target]
+                rate *= pipe.flow / self.volumes[pipe.target]
                 add_multiple(n, rate, feed.number, self.source + pipe.target * n)
 
         memcpy(self.loss, self.removal, self.count * n * sizeof(double))
@@ -333,7 +340,10 @@ cdef class Network(Compartments):
         for k in range(self.tally_count):
             totals[k] = 0
             if self.tallies[k] != _REMOVED:
-                totals[k] = self.pipes[self.tallies[k]].fed / self.volume
+                pipe = &self.pipes[self.tallies[k]]
+                totals[k] = pipe.flow * pipe.fraction / self.volume
+        for k in range(self.meter_count):
+            totals[self.tally_count + k] = self.pipes[k].flow / self.volume
         for k in range(self.term_count):
             term = &self.terms[k]
             totals[term.tally] += weighted_sum(n, term.row, state + term.origin * n)
@@ -386,11 +396,33 @@ cdef class Network(Compartments):
         self, const double* state, const double* atol, Py_ssize_t vessel, Findings* findings
     ) noexcept nogil:
         cdef Py_ssize_t k, first, n = self.classes
+        if findings.gauges != NULL:
+            for k in range(self.pipe_count):
+                first = self.pipes[k].origin
+                findings.gauges[k] = (
+                    self.pipes[k].fraction
+                    if first == _OUTSIDE
+                    else weighted_sum(n, self.floc_volumes, state + first * n)
+                )
+            findings.gauges += self.pipe_count
         for k in range(self.vessel_count):
             first = self.vessels[k].first
+            if findings.gauges != NULL and self.vessels[k].is_clarifier:
+                self.gather_inflow(state, k)
             (<System>self.vessels[k].system).inspect(
                 state + first * n, atol + first * n, vessel + first, findings
             )
+
+    cdef void gather_inflow(self, const double* state, Py_ssize_t vessel) noexcept nogil:
+        """Set the `inflow` of the clarifier that is number `vessel`."""
+        cdef double* inflow = (<Clarifier>self.vessels[vessel].system).inflow
+        cdef Py_ssize_t k, n = self.classes, target = self.vessels[vessel].first
+        target += (<Clarifier>self.vessels[vessel].system).feed_layer
+        memset(inflow, 0, n * sizeof(double))
+        add_multiple(n, self.volumes[target], self.source + target * n, inflow)
+        for k in range(self.pipe_count):
+            if self.pipes[k].target == target and self.pipes[k].origin != _OUTSIDE:
+                add_multiple(n, self.pipes[k].flow, state + self.pipes[k].origin * n, inflow)
 
 
 cdef inline void add_multiple(

@@ -53,6 +53,7 @@ ctypedef struct PairSums:
     double* up      # flocs passed to the class above; index -1 is readable
     double* down    # flocs passed to the class below; one past the padding is readable
     double* work    # whatever else the scheme needs
+    const double* reach  # in: `Kernel.reach`, or NULL
 
 
 ctypedef struct Loops:

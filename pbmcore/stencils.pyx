@@ -10,11 +10,17 @@ stencil is pivots c - 2 to c + 3. That slides inwards at the bottom of the grid,
 and two pivots at the top; a floc above the last pivot joins it by volume. Every weight is a
 polynomial in ξ, so a cell needs only the sums of ξ^p over its births. For the classes i <= j, ξ and
 the cell's distance from j depend on j - i alone, so those sums are taken for many j at once.
+
+The weights leave ripples of either sign above the largest real flocs. Open flocs catch others
+faster than in proportion to their solids, so a ripple there outgrows the rest. A positive one stops
+when the small flocs are used up. A negative one makes small flocs as it grows, and would never
+stop, so a negative class collides as if it were no lower than a floor. A resolved state lies far
+above that floor, and is untouched.
 """
 
 cimport cython
 from libc.math cimport exp, expm1, fabs, floor, log, log1p
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from pbmcore.memory cimport PAD, expect, padded
 from pbmcore.simd cimport POINTS, PairSums, StencilLayout, loops
@@ -25,6 +31,10 @@ cdef Py_ssize_t HIGH_CELLS = 3
 # Below this ξ, the terms in ξ⁴ and ξ⁵ are left out. They are under 1e-9 of the first, and carry
 # neither number nor volume.
 cdef double FAR = 1e-3
+# The floor of a class, by `Kernel.reach`: these shares of all flocs and of the two classes beside
+# it. The second leaves alone the weights that stand for flocs of one size.
+cdef double FLOOR_OF_ALL = 0.005
+cdef double FLOOR_OF_NEIGHBOURS = 0.4
 
 
 @cython.final
@@ -68,8 +78,8 @@ cdef class Stencils(Sharing):
         for j from 0 <= j < stride by PAD:
             s.loss_start += PAD * min(j + PAD, n)
         self.table_size = s.loss_start + n * stride
-        # The rows of moments, a copy of the state between zeros, and the net rates likewise.
-        self.work_size = (POINTS + 2) * s.row
+        # The rows of moments; and between zeros the colliding flocs, net rates and slopes.
+        self.work_size = (POINTS + 3) * s.row
 
         self.polynomials = self.arena.doubles(s.cells * POINTS * POINTS)
         for c in range(s.cells):
@@ -198,9 +208,7 @@ cdef class Stencils(Sharing):
         cdef const double* polynomial
         cdef double[POINTS] own
         cdef double births
-        memcpy(colliding, number, n * sizeof(double))
-        # A negative top class would feed on the others and grow without bound.
-        colliding[n - 1] = fabs(number[n - 1])
+        set_colliding(n, number, sums.reach, colliding, net + s.row)
         memset(sums.work, 0, POINTS * s.row * sizeof(double))
         loops.sum_moments(s, table, colliding, moments, sums.uptake)
 
@@ -243,14 +251,14 @@ cdef class Stencils(Sharing):
         cdef double* small
         cdef double* large
         cdef double rate, by_small, by_large, beyond
-        cdef double top_sign = -1 if number[top] < 0 else 1
+        cdef const double* slopes = colliding + 2 * s.row
         for block from 0 <= block < n by PAD:
             for d in range(min(block + PAD, n)):
                 for j in range(max(block, d), min(block + PAD, n)):
                     i = j - d
                     rate = scale * table[j - block]
-                    by_small = rate * colliding[j] * (top_sign if i == top else 1)
-                    by_large = rate * colliding[i] * (top_sign if j == top else 1)
+                    by_small = rate * colliding[j] * slopes[i]
+                    by_large = rate * colliding[i] * slopes[j]
                     small, large = matrix + i * stride, matrix + j * stride
                     small[i] -= by_small
                     large[i] -= by_large
@@ -270,3 +278,28 @@ cdef class Stencils(Sharing):
                     for k in range(POINTS):
                         large[first + k] += by_large * weights[k]
                 table += PAD
+
+
+cdef void set_colliding(
+    Py_ssize_t n, const double* number, const double* reach, double* colliding, double* slopes
+) noexcept nogil:
+    """The flocs that collide in each class, and their derivative by that class (out, (n,)).
+
+    The Jacobian takes the floors as constant, which costs Newton's method little.
+    """
+    cdef Py_ssize_t j
+    cdef double held, least, total = 0, lowest = 0
+    for j in range(n):
+        colliding[j], slopes[j] = number[j], 1
+    for j in range(0 if reach == NULL else n):
+        total += max(number[j] * reach[j], 0.0)
+        lowest = min(lowest, number[j] * reach[j])
+    if lowest < -FLOOR_OF_ALL * total:
+        for j in range(1, n - 1):
+            held = max(number[j - 1] * reach[j - 1], 0.0) + max(number[j + 1] * reach[j + 1], 0.0)
+            least = -(FLOOR_OF_ALL * total + FLOOR_OF_NEIGHBOURS * held) / reach[j]
+            if number[j] < least:
+                colliding[j], slopes[j] = least, 0
+    # The top class keeps all that it catches, so it has no other way back to zero.
+    if number[n - 1] < 0:
+        colliding[n - 1], slopes[n - 1] = -number[n - 1], -1

@@ -6,15 +6,18 @@ ctypedef struct Findings:
     double filled           # the share of a vessel that the flocs' outer volumes fill
     Py_ssize_t filled_vessel
     double tail_growth      # the rate, in 1/s, at which an error in the unresolved tail can grow
-    double* blankets        # (clarifiers,): the height of each sludge blanket, in m
-    Py_ssize_t clarifier    # the number of the next clarifier to be inspected
+    double near_top         # for a signed scheme, the share of a vessel's volume in the top three
+    double ripples          # for a signed scheme, the negative share of the flocs by their reach
+    double* gauges          # NULL, or where the next system writes its gauges, as they are now
 
 
 cdef class System:
     cdef readonly Py_ssize_t size
     # Whether a negative unknown is part of the solution, and not an integrator's error.
     cdef readonly bint is_signed
-    cdef readonly Py_ssize_t clarifiers  # how many blankets `inspect` reports
+    cdef readonly Py_ssize_t clarifiers
+    # How many values `inspect` writes to `Findings.gauges`, for the monitor to keep their peaks.
+    cdef readonly Py_ssize_t gauges
 
     cdef void rhs(self, const double* state, double* out) noexcept nogil
     cdef void add_jacobian(

@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from . import _checks as checks
 from ._checks import Array
+from ._data import cuts
 from ._data.geometry import outer_diameter
+from ._data.grid import Grid
 from ._laws.base import Law, Parameter, Parameters, SizedLaw, floc_volumes, parameter
 
 __all__ = ["Flocmod", "Kusters", "Linear", "PowerOfSize", "PowerOfVolume"]
@@ -29,6 +31,13 @@ _Form: TypeAlias = tuple[Any, Any, Any]
 class _Breakage(Law):
     def _shape(self, p: Parameters, v: Array, smallest: float | None) -> Array:
         return outer_diameter(p, v, smallest)
+
+    def _on_grid(self, p: Parameters, grid: Grid) -> Array:
+        """`_shape` for each class, where one that a threshold splits has a share of each side."""
+        shape = self._shape(p, grid.volumes, grid._smallest)
+        if getattr(p, "threshold", None) is None:
+            return shape
+        return cuts.across_jumps(lambda v: self._shape(p, v, grid._smallest), grid, shape)
 
     def _form(self, p: Parameters, shear: Any) -> _Form:
         """The rate in the form that the core follows through time, for a law that has one."""
@@ -250,7 +259,8 @@ class Flocmod(_Breakage, SizedLaw):
     coefficient : float
         β, in s^0.5/m.
     threshold : float, optional
-        The outer diameter, in m, up to which flocs do not break; by default Lp.
+        The outer diameter, in m, up to which flocs do not break; by default Lp. In a model, the
+        class that it falls in breaks in proportion to its part above it.
     mass_fractal_dimension : float, optional
         D₃. It is needed, either here or in the model's `flocs`.
     primary_diameter : float, optional

@@ -184,14 +184,14 @@ class _Start:
     def _placed(self, grid: Grid, flocs: Flocs | None, quiet: bool) -> Array:
         """`to_grid`; if `quiet`, with no word of the volume beyond the grid."""
         fraction, numbers = self._fraction(flocs), []
-        flocs = outer.material_for(self.size or "solid", flocs, "the start")
+        material, flocs = flocs, outer.material_for(self.size or "solid", flocs, "the start")
         for passing, share_kept in self._curves():
             below = (
                 passing(grid.edges) if flocs is None else outer.solid_passing(grid, flocs, passing)
             )
             if quiet:
                 below = np.concatenate([[0], below[1:-1], [1]])
-            numbers.append(from_passing(grid, below, fraction * share_kept))
+            numbers.append(from_passing(grid, below, fraction * share_kept, material))
         return np.asarray(np.mean(numbers, axis=0))
 
     def _curves(self) -> list[tuple[Callable[[Array], Array], float]]:

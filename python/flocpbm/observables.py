@@ -16,6 +16,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ._checks import Array, by_class
+from ._data import cuts
+from ._data.contents import converted
 from ._data.flocs import Flocs
 from ._data.grid import Grid
 from ._laws.base import Law, checks_of, parameter
@@ -43,8 +45,11 @@ class _Observable(Law):
             if not isinstance(value := getattr(self, name), float):
                 raise ValueError(f"{type(self).__name__}.{name} must be a number, not {value!r}")
 
-    def _values(self, grid: Grid, flocs: Flocs | None, number: Array) -> Array:
-        """The reading for `number`, whose last axis is the class."""
+    def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
+        """The reading for `number`, whose last axis is the class.
+
+        If `smooth`, the classes hold a smooth distribution, as under the high-order scheme.
+        """
         raise NotImplementedError
 
     def __call__(self, run: xr.Dataset) -> xr.DataArray:
@@ -76,8 +81,13 @@ class _Observable(Law):
             by_class("number", number, grid, "1/m**3"),
             np.full(number.shape[:-1], np.nan),
         )
-        for flocs, members in _materials(run, number[..., 0], model.get("flocs")):
-            values[members] = self._values(grid, flocs, counts[members])
+        like = number[..., 0]
+        schemes = run.coords.get("scheme", xr.DataArray(model.get("scheme", "")))
+        is_smooth = (schemes == "high-order").broadcast_like(like).transpose(*like.dims).values
+        for flocs, members in _materials(run, like, model.get("flocs")):
+            for smooth in np.unique(is_smooth).tolist():
+                own = members & (is_smooth == smooth)
+                values[own] = self._values(grid, flocs, counts[own], smooth)
         coords = {name: item for name, item in number.coords.items() if "diameter" not in item.dims}
         return xr.DataArray(values, coords, number.dims[:-1], attrs=dict(self._labels))
 
@@ -89,7 +99,7 @@ def _materials(run: xr.Dataset, like: xr.DataArray, table: Any) -> Iterator[tupl
         *dict.fromkeys([*stated, *(k for k in map(str, run.coords) if k.startswith("flocs."))])
     ]
     if not swept:
-        yield table and Flocs(**table), ...
+        yield table and Flocs(**table), True
         return
     if any(path == "flocs" or path not in run.coords for path in swept):
         raise ValueError(
@@ -138,7 +148,7 @@ class Turbidity(_Observable):
     slope: float = parameter(least=0)
     offset: float = parameter("", 0.0)
 
-    def _values(self, grid: Grid, flocs: Flocs | None, number: Array) -> Array:
+    def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
         return np.asarray(self.slope * (number @ _areas(grid, flocs)) + self.offset)
 
 
@@ -165,11 +175,16 @@ class _Supernatant(_Observable):
             )
         return flocs
 
-    def _remaining(self, grid: Grid, flocs: Flocs | None) -> Array:
-        """The share of each class that is still found at the depth."""
-        rate = self.depth / self.settling_time
-        each_class = np.eye(len(grid))
-        return np.asarray(self._material(flocs).non_settleable_fraction(grid, each_class, rate))
+    def _remaining(
+        self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool, each: Array
+    ) -> Array:
+        """The sum of an amount that `each` floc has, over the flocs still found at the depth."""
+        shares = self._material(flocs)._slower(grid, self.depth / self.settling_time)
+        if not smooth or (np.diff(shares) > 0).any():
+            return np.asarray(number @ (each * shares))
+        points = converted(grid, number, to_points=True) * (each / grid.volumes)
+        held = converted(grid, points, to_points=False) * grid.volumes
+        return np.asarray(cuts.smooth_share(held, shares) * (number @ each))
 
 
 @dataclass(frozen=True)
@@ -202,9 +217,9 @@ class SupernatantTSS(_Supernatant):
     _kind = "supernatant-tss"
     _labels: ClassVar[dict[str, str]] = {"units": "kg/m3", "long_name": "solids in the supernatant"}
 
-    def _values(self, grid: Grid, flocs: Flocs | None, number: Array) -> Array:
+    def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
         solids = grid.volumes * self._material(flocs)._content
-        return np.asarray(number @ (solids * self._remaining(grid, flocs)))
+        return self._remaining(grid, flocs, number, smooth, solids)
 
 
 @dataclass(frozen=True)
@@ -234,9 +249,9 @@ class SupernatantTurbidity(_Supernatant):
     slope: float = parameter(least=0)
     offset: float = parameter("", 0.0)
 
-    def _values(self, grid: Grid, flocs: Flocs | None, number: Array) -> Array:
-        areas = _areas(grid, flocs) * self._remaining(grid, flocs)
-        return np.asarray(self.slope * (number @ areas) + self.offset)
+    def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
+        area = self._remaining(grid, flocs, number, smooth, _areas(grid, flocs))
+        return self.slope * area + self.offset
 
 
 #: The built-in observables, by their names in files.

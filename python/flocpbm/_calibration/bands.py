@@ -49,7 +49,7 @@ def predict(
     def flat(changed: System, warn: bool = False) -> Array:
         run = changed.run(times, problem.options, found.values())
         if warn:
-            run.cautions.warn(system.model.grid)
+            changed.doubts(run, times, problem.options)[0].warn(system.model.grid)
         values = sampler.of(changed).measure(run.rows(slice(skip, None)), wanted)
         return np.hstack([values[name].reshape(count, -1) for name in wanted])
 

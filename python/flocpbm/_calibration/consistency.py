@@ -10,6 +10,7 @@ from .._data.results import OUTER
 from .._laws import paths
 from .._systems import names
 from .._systems.base import System
+from .._systems.finer import GridError
 from .._systems.names import is_shares, is_size
 from .experiment import DefaultVariables, Experiment
 from .sampling import Sampler
@@ -28,6 +29,8 @@ FINEST_SIGMA = 1e-6
 FRACTION_LIKE = 0.1
 #: Residuals that are this many times their sigma, in root mean square, contradict it.
 MISFIT = 2.5
+#: A larger relative error of the grid is one that the fitted parameters have absorbed.
+GRID_ERROR = 0.03
 
 
 def experiment_warnings(experiment: Experiment, outcome: Outcome, only: str | None) -> list[str]:
@@ -187,4 +190,14 @@ def misfit_notes(residuals: Array, freedom: int) -> list[str]:
     return [
         f"The residuals are {ratio:.3g} times sigma, so sigma is too small or the model is wrong, "
         "and the intervals of absolute_sigma are too narrow."
+    ]
+
+
+def grid_notes(errors: Sequence[tuple[GridError, str]]) -> list[str]:
+    """A note on the largest of the grid's `errors`, each with its experiment's label."""
+    if not errors or (worst := max(errors, key=lambda own: own[0].share))[0].share <= GRID_ERROR:
+        return []
+    return [
+        f"By a run on a finer grid, {worst[0]} in experiment {worst[1]}. The parameters make up "
+        "for that, so they hold for this scheme and grid alone."
     ]

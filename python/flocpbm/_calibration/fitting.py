@@ -14,6 +14,7 @@ from .._errors import FitWarning, SolverError, located, warn
 from .._integrate.options import ATOL, Options
 from .._public.model import Model
 from .._public.network import TankNetwork
+from .._systems.finer import GridError
 from .._systems.kinds import system_of
 from . import consistency, uncertainty
 from .experiment import Experiment
@@ -199,7 +200,7 @@ def fit(
         estimate = uncertainty.assess(
             problem, found, residuals, bool(only), absolute_sigma, independent_samples
         )
-    outcomes, after_search = [], []
+    outcomes, after_search, grid_errors = [], [], list[tuple[GridError, str]]()
     for index, (target, label) in enumerate(zip(whole, labels, strict=True)):
         own = problem.system_at(best.point, index)
         for name, start in own.placed.items():
@@ -207,10 +208,13 @@ def fit(
                 start.source.to_grid(own.model.grid, own.model.flocs)  # Warns of volume beyond it.
         with located(f"experiment {label}"):
             values, run = target.simulate(own, options)
-        run.cautions.warn(own.model.grid, f" in experiment {label}" if len(runs) > 1 else "")
+        cautions, error = own.doubts(run, run.times, options, always=True)
+        cautions.warn(own.model.grid, f" in experiment {label}" if len(runs) > 1 else "")
+        grid_errors += [] if error is None else [(error, label)]
         outcomes.append(Outcome(label, target.of(own), values))
         doubts = consistency.experiment_warnings(runs[index], outcomes[-1], only)
         after_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
+    notes += consistency.grid_notes(grid_errors)
     solves = problem.solves + sum(descent.solves for descent in descents)
     if failures := problem.failures + sum(descent.failures for descent in descents):
         notes.append(f"{failures} of {solves} trial solves failed and were stepped around.")

@@ -12,6 +12,7 @@ from .._data import results
 from .._data.distribution import Distribution
 from .._data.geometry import sphere_volume
 from .._data.grid import Grid
+from .._data.mapping import advice_on_ends
 from .._data.results import REPORTED, SHARES
 from .._errors import GridWarning, warn
 from .._integrate.cautions import TOP_LIMIT
@@ -176,7 +177,12 @@ def bind(
         whole = data.whole(lead)
         own = tuple(stems[n] for n in summaries if n == lead + stems[n] and whole.has(stems[n]))
         shares, found = _distributions(
-            whole, grid, grid.edges if edges is None else edges, own, warnings
+            whole,
+            grid,
+            grid.edges if edges is None else edges,
+            own,
+            warnings,
+            sampler.system.model.flocs,
         )
         shares["name"] = lead + SHARES
         derived |= {lead + name: values for name, values in found.items()}
@@ -292,6 +298,7 @@ def _distributions(
     edges: Array,
     summaries: tuple[str, ...],
     warnings: list[str],
+    flocs: Any,
 ) -> tuple[Records, dict[str, Array]]:
     """The observed volume shares, and the summaries that follow from them."""
     if data.distributions:
@@ -300,7 +307,7 @@ def _distributions(
             # A sample is rescaled to its own total, which is harmless unless that is too large.
             if row.sum() > 100 and not warnings:
                 warnings += check_shares(row[None], np.array([sample.time]), rescaled=False)
-        return _rebinned(dict(enumerate(data.distributions)), grid, edges), {
+        return _rebinned(dict(enumerate(data.distributions)), grid, edges, flocs), {
             name: np.array([_summary(sample, name) for sample in data.distributions], float)
             for name in summaries
         }
@@ -327,7 +334,7 @@ def _distributions(
             "gap or negative share"
         )
     whole = {row: Distribution(own.edges, percent[row], unknown_percent=0) for row in rows}
-    return _rebinned(whole, grid, edges), derived
+    return _rebinned(whole, grid, edges, flocs), derived
 
 
 def _summary(sample: Distribution, name: str) -> float | None:
@@ -335,7 +342,7 @@ def _summary(sample: Distribution, name: str) -> float | None:
     return sample.percentile(q) if q else sample.d43
 
 
-def _rebinned(samples: dict[int, Distribution], grid: Grid, edges: Array) -> Records:
+def _rebinned(samples: dict[int, Distribution], grid: Grid, edges: Array, flocs: Any) -> Records:
     """Measured shares between `edges`, merged where the measurement is coarser.
 
     The last bin reaches to the top of the grid and holds whatever a short table lacks.
@@ -348,16 +355,17 @@ def _rebinned(samples: dict[int, Distribution], grid: Grid, edges: Array) -> Rec
             cuts = cuts[edges[cuts] <= sample.edges[-1] * (1 + 1e-9)]
         shares = np.diff([0, *sample._passing(edges[cuts]), 1])
         parts.append(_values(SHARES, index, [0, *cuts], [*cuts, len(grid)], 100 * shares))
-    outside = max(
-        below + (0 if sample.edges[-1] <= grid.edges[-1] else above)
+    each = [
+        (below, 0 if sample.edges[-1] <= grid.edges[-1] else above)
         for sample in samples.values()
         for below, above in [sample.outside(grid)]
-    )
-    if outside > TOP_LIMIT:
+    ]
+    outside, (below, above) = max(map(sum, each)), np.max(each, axis=0)
+    if advice := advice_on_ends(grid, flocs, below, above, TOP_LIMIT):
         warn(
             f"up to {100 * outside:.3g} % of an observed sample's volume lies beyond the grid "
             f"({grid.edges[0]:.3g} to {grid.edges[-1]:.3g} m). It is counted in the end classes; "
-            "widen the grid to resolve it.",
+            f"{advice}.",
             GridWarning,
         )
     return np.concatenate(parts)

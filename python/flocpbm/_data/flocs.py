@@ -12,7 +12,7 @@ from .. import _checks as checks
 from .. import water
 from .._checks import Array
 from .._legacy import public
-from . import drag, states
+from . import cuts, drag, states
 from .geometry import outer_diameter, sphere_volume
 from .grid import Grid, check_grid
 
@@ -287,8 +287,8 @@ class Flocs:
     def non_settleable_fraction(self, grid: Grid, number: ArrayLike, overflow_rate: float) -> Any:
         """Compute the share of the solids in flocs that sink more slowly than a given rate.
 
-        A class's solids are spread between its edges as for percentiles, so the share changes
-        smoothly with the rate.
+        A class's solids are spread evenly between its edges, so the share changes smoothly with
+        the rate. Under the high-order scheme, `observables.SupernatantTSS` is more exact.
 
         Parameters
         ----------
@@ -308,10 +308,13 @@ class Flocs:
         rate = checks.number("overflow_rate", overflow_rate, "m/s", least=0)
         if rate > 0.1:
             raise ValueError(f"overflow_rate is {rate:g} m/s, which looks like m/h; divide by 3600")
-        slowest, span = _velocity_ranges(self, grid)
-        slower = ((math.log(rate) if rate else -math.inf) - slowest) / span
-        carried = number @ (np.minimum(np.maximum(slower, 0), 1) * grid.volumes)
+        carried = number @ (self._slower(grid, rate) * grid.volumes)
         return carried / np.maximum(number @ grid.volumes, 5e-324)
+
+    def _slower(self, grid: Grid, rate: float) -> Array:
+        """The share of each class that sinks more slowly than `rate`."""
+        level = math.log(rate) if rate else -math.inf
+        return cuts.class_shares(*_velocity_ranges(self, grid), level)
 
 
 @functools.lru_cache(maxsize=16)

@@ -206,6 +206,13 @@ class Grid:
     def _is_geometric(self) -> bool:
         return _has_one_ratio(self.volumes.tobytes())
 
+    @property
+    def _is_uniform(self) -> bool:
+        """Whether its classes are one, two, three and more particles of one size."""
+        v, last = self.volumes, len(self) - 1
+        ends = {2, last // 2, last}
+        return last > 1 and all(abs(v.item(k) / v.item(0) - k - 1) < 1e-6 for k in ends)
+
     def __len__(self) -> int:
         return self.volumes.size
 

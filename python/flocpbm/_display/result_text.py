@@ -23,8 +23,11 @@ def result_table(run: xr.Dataset, most: int = 11) -> str:
         last = run.isel(time=-1, missing_dims="ignore")
         flow, solids = last["flow"].values * DAY, last["stream_tss"].values
         header = ["stream", "flow (m3/d)", "TSS (mg/L)", "solids (kg/d)"]
-        rows = zip(run["stream"].values, flow, solids * 1e3, flow * solids, strict=True)
-        parts.append(terminal.table(header, rows))
+        columns = [run["stream"].values, flow, solids * 1e3, flow * solids]
+        for kind in ("mean", "peak") if "stream_tss_peak" in run else ():
+            header.append(f"{kind} TSS (mg/L)")
+            columns.append(last[f"stream_tss_{kind}"].values * 1e3)
+        parts.append(terminal.table(header, zip(*columns, strict=True)))
     if "solids_fed" in run and "stream" in run.dims:
         held, last = run["solids_held"].values, run.isel(time=-1)
         fed, out, removed = (last[f"solids_{n}"].item() for n in ("fed", "discharged", "removed"))
@@ -34,6 +37,8 @@ def result_table(run: xr.Dataset, most: int = 11) -> str:
         )
     if "grid_error_notes" in run.attrs:
         parts.append(_errors(run, most))
+    elif "grid_check" in run.attrs:
+        parts.append(printable(run.attrs["grid_check"]))
     return "\n\n".join(parts)
 
 
@@ -93,8 +98,10 @@ def _clarifier(run: xr.Dataset, most: int) -> str:
         f"Clarifier {name}:",
         terminal.table([f"time ({unit})", *header], values[shown].tolist()),
     ]
-    if "flow" in run:
-        time, peak = values[values[:, 1].argmax(), :2]
+    if (stream := terminal.overflow_stream(run, run["clarifier"].item())) is not None:
+        end = run.sel(stream=stream).isel(time=-1)
+        time = end["stream_tss_peak_time"].item() / seconds
+        peak = 1e3 * end["stream_tss_peak"].item()
         lines.append(f"The overflow of {name} is worst at {time:.4g} {unit}, with {peak:.4g} mg/L.")
     return "\n".join(lines)
 

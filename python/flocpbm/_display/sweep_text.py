@@ -8,11 +8,22 @@ from typing import Any
 import numpy as np
 
 from .._lazy import xr
-from .terminal import by_place, columns_table, observed, shown, shown_sizes, time_unit
+from .terminal import (
+    by_place,
+    columns_table,
+    observed,
+    overflow_stream,
+    shown,
+    shown_sizes,
+    time_unit,
+)
 from .text import printable
 
 #: The vessels whose values a sweep shows, counting from the last.
 _PLACES_SHOWN = 4
+_REPORTED_PEAKS = (
+    "\nThese peaks are of the reported times alone; keep stream_tss_peak for the true ones."
+)
 
 
 def sweep_columns(result: xr.Dataset) -> tuple[dict[str, xr.DataArray], str]:
@@ -40,17 +51,26 @@ def sweep_columns(result: xr.Dataset) -> tuple[dict[str, xr.DataArray], str]:
 def sweep_table(result: xr.Dataset) -> str:
     """The last values of each member, and the member whose water is clearest."""
     failure, (columns, main), last = result["failure"], sweep_columns(result), {}
+    peaks, remark = {}, ""
     for title, variable in columns.items():
         last[title] = variable.isel(time=-1, missing_dims="ignore").values
         if "time" in variable.dims and title.startswith("overflow_tss"):
-            last[title.replace("overflow_tss", "peak", 1)] = variable.values.max(axis=-1)
-    text = _members_table(result, last)
+            stream = overflow_stream(
+                result, title.removeprefix("overflow_tss of ").rpartition(" (")[0]
+            )
+            if stream is None:
+                peaks[title], remark = variable.max("time", skipna=False), _REPORTED_PEAKS
+            else:
+                own = result["stream_tss_peak"].sel(stream=stream, drop=True)
+                peaks[title] = 1e3 * own.isel(time=-1, drop=True)
+            last[title.replace("overflow_tss", "peak", 1)] = peaks[title].values
+    text = _members_table(result, last) + remark
     is_overflow, over_time = main.startswith("overflow_tss"), "time" in result.dims
     is_reading = bool(main) and columns[main].name in observed(result)
     if not (is_overflow or is_reading) or (failure.values != "").all() or failure.size == 1:
         return text
     if is_overflow:
-        values = columns[main].max("time", skipna=False) if over_time else columns[main]
+        values = peaks[main] if over_time else columns[main]
         verdict = f"The {'peak ' if over_time else ''}overflow is clearest"
     else:
         values = columns[main].isel(time=-1, missing_dims="ignore")

@@ -97,3 +97,9 @@ def by_place(variable: xr.DataArray, others: Set[Any], most: int) -> dict[str, x
         _heading(f"{variable.name} of {at}", unit): scaled.sel({dim: at}, drop=True)
         for at in places
     }
+
+
+def overflow_stream(run: xr.Dataset, clarifier: str) -> str | None:
+    """The first stream that leaves over the weir of `clarifier`, if `run` holds its peak."""
+    streams = run["stream"].values.tolist() if "stream_tss_peak" in run else []
+    return next((own for own in streams if own.startswith(f"{clarifier}.overflow -> ")), None)

@@ -100,7 +100,7 @@ def errors_of(system: System, times: Array | None, options: Options) -> xr.Datas
     def values(own: System, is_first: bool = False) -> tuple[dict[str, Array], float]:
         trajectory = own.run(times, options, wanted)
         if is_first:
-            trajectory.cautions.warn(grid)
+            trajectory.cautions._replace(ripples=0.0).warn(grid)  # Their effect is reported.
         found = own.values(trajectory, wanted)
         if _STATE in found and len(own.model.grid) > len(grid):
             rows = found[_STATE].reshape(-1, len(own.model.grid))

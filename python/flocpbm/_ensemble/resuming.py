@@ -44,7 +44,10 @@ def _reproduces(store: checkpoint.Checkpoint, job: Job, members: Members) -> boo
         again = solve_chunk(Chunk(job, indices, members.values(indices)))
         for name, old in arrays.items():
             new = again.arrays[name][0]
-            if job.system.labels(name)["units"] == "m-3" and "diameter" in job.system.dims(name):
+            units = job.system.labels(name)["units"]
+            if units == "s":  # The time of a flat peak is not known to the tolerance.
+                continue
+            if units == "m-3" and "diameter" in job.system.dims(name):
                 # The solver controls the error in volume.
                 old, new = (own * job.system.model.grid.volumes for own in (old, new))
             scale = np.abs(np.nan_to_num(old)).max()

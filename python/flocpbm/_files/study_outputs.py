@@ -111,7 +111,7 @@ class Findings:
             if case.is_regressed:
                 head = "Forecast, from the regressions on shear and so without bands:"
                 solved = system.run(times, options)
-                solved.cautions.warn(system.model.grid)
+                system.doubts(solved, times, options)[0].warn(system.model.grid)
                 run = sampler.measure(solved, names)
             else:
                 head = "Forecast, with 95 % bands:"

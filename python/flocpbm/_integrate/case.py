@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbmcore.monitor import Monitor
 from pbmcore.system import System
 
 from .._checks import Array
@@ -87,8 +88,10 @@ class Case(ABC):
     places: Sequence[str] = ("",)
     #: Whether flocs collide. If not, it does no harm that the top class cannot grow.
     aggregates: bool
-    #: Whether it has `unit_cautions` to give.
-    has_units: bool = False
+    #: Whether the peaks of its system's gauges are kept.
+    is_watched: bool = False
+    #: The kind and the text of each warning about its inputs. They may explain a failure too.
+    doubts: tuple[tuple[str, str], ...] = ()
     #: What messages add to the run's times, for a case that counts them from its own start.
     clock: float = 0.0
     #: The rate, in 1/s, at which the flow carries flocs of every size out of the system.
@@ -116,11 +119,27 @@ class Case(ABC):
         """For a signed scheme, how much too narrow for the grid the reported `states` are."""
         return 0.0
 
-    def unit_cautions(
-        self, times: Array, states: Array, blankets: Sequence[float]
-    ) -> tuple[tuple[str, str], ...]:
-        """What its units add to `Cautions.others`. `blankets` are the highest of each sludge."""
+    def unit_cautions(self, highest: Array) -> tuple[tuple[str, str], ...]:
+        """What its units add to `Cautions.others`, given the `highest` that each gauge read."""
         return ()
+
+    def explained(self, message: str) -> str:
+        """The `message` of a failure, followed by any `doubts`."""
+        return ". Note that ".join([message, *(text for _, text in self.doubts)])
+
+
+class Peaks(NamedTuple):
+    """The most that each gauge read since the reported time before, and when: (time, gauge)."""
+
+    highest: Array
+    when: Array
+
+    @classmethod
+    def watched(cls, monitor: Monitor, times: Array, gauges: int) -> "Peaks":
+        """Those that `monitor` is to fill in."""
+        peaks = cls(np.zeros((times.size, gauges)), np.full((times.size, gauges), times.item(0)))
+        monitor.watch(times, *peaks)
+        return peaks
 
 
 class Run(NamedTuple):
@@ -136,6 +155,8 @@ class Run(NamedTuple):
     #: The largest share of the volume that was below zero.
     undershoot: float
     cautions: Cautions
+    #: If the case `is_watched`.
+    peaks: Peaks | None = None
 
     @property
     def number(self) -> Array:

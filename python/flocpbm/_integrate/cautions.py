@@ -3,9 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from .._checks import Array
 from .._data.grid import Grid
 from .._data.signal import Signal
 from .._errors import GridWarning, warn
@@ -18,8 +15,14 @@ ATOL_LIMIT = 2e-4
 UNRESOLVED_LIMIT = 0.005
 #: And so is a larger share in the top three classes, where its stencil narrows.
 NEAR_TOP_LIMIT = 0.05
+#: With larger `Cautions.ripples`, a run is checked on a finer grid. Where it cannot be, as in a
+#: host's step, ripples above the second share are warned about.
+RIPPLE_LIMIT, UNCHECKED_RIPPLE_LIMIT = 0.001, 0.05
 #: A run may outlast a log by this share of the log's length.
 _LOG_MARGIN = 1e-3
+#: No plant passes as many m³/s as the first through itself in fewer seconds than the second.
+_LARGE_FLOW, _SHORTEST_STAY = 1.0, 3.0
+CHECK_FLOWS = "The unit of flow is m³/s; divide m³/d by 86400, and m³/h by 3600."
 
 
 class Cautions(NamedTuple):
@@ -35,12 +38,17 @@ class Cautions(NamedTuple):
     atol_effect: float = 0.0
     #: For the high-order scheme, the share of a reported state's volume that is negative.
     unresolved: float = 0.0
-    #: For that scheme too, the share of a reported state's volume in the top three classes.
+    #: For that scheme too, the share of a compartment's volume in the top three classes.
     near_top: float = 0.0
     #: Whether a steady state repels, although a run stays there.
     is_metastable: bool = False
     #: The kind and the text of each warning about a unit or an input.
     others: tuple[tuple[str, str], ...] = ()
+    #: For the high-order scheme, if large flocs can run away: the negative share of the flocs, each
+    #: weighed by how fast it catches others.
+    ripples: float = 0.0
+    #: What a finer grid showed, if that is to be warned of.
+    too_coarse: str = ""
 
     @property
     def any(self) -> bool:
@@ -52,7 +60,8 @@ class Cautions(NamedTuple):
             or self.unresolved > UNRESOLVED_LIMIT
             or self.near_top > NEAR_TOP_LIMIT
             or self.is_metastable
-            or bool(self.others)
+            or self.ripples > UNCHECKED_RIPPLE_LIMIT
+            or bool(self.others or self.too_coarse)
         )
 
     def after(self, start: "Cautions") -> "Cautions":
@@ -100,12 +109,22 @@ class Cautions(NamedTuple):
                 "breakage rate that rises more steeply with size.",
                 GridWarning,
             )
-        if self.unresolved > UNRESOLVED_LIMIT:
+        if self.too_coarse:
+            text = f"{where.strip()}, {self.too_coarse}" if where else self.too_coarse
+            found["narrow"] = text, GridWarning
+        elif self.unresolved > UNRESOLVED_LIMIT:
             found["narrow"] = (
                 f"the distribution is too narrow for the grid{where}, as it is soon after a start "
                 f"from one size: {100 * self.unresolved:.2g} % of its volume is misplaced between "
                 "neighbouring classes. Mean sizes suffer least, and percentiles and single classes "
                 "most; for those, use a smaller volume ratio.",
+                GridWarning,
+            )
+        elif self.ripples > UNCHECKED_RIPPLE_LIMIT:
+            found["narrow"] = (
+                f"the largest flocs grow from a tail too steep for the grid{where}, so they may "
+                "appear too soon or too late; a steady state is not affected. Use a smaller volume "
+                "ratio.",
                 GridWarning,
             )
         if self.is_metastable:
@@ -135,19 +154,18 @@ def ended_logs(signals: Iterable[Signal], end: float) -> Iterator[tuple[str, str
             yield f"end of {log}", text
 
 
+def doubtful_flow(flow: float, volume: float) -> tuple[tuple[str, str], ...]:
+    """The kind and the text of any warning that `flow` through `volume` is in another unit."""
+    if flow < _LARGE_FLOW or volume > _SHORTEST_STAY * flow:
+        return ()
+    text = f"a flow of {flow:g} m³/s passes through {volume:g} m³ in {volume / flow:.2g} s."
+    return (("unit of flow", f"{text} {CHECK_FLOWS}"),)
+
+
 def top_class_message(grid: Grid, share: float, where: str) -> str:
     """The warning that `share` of the volume is in the top class."""
     return (
         f"{100 * share:.3g} % of the volume is in the top class ({grid.diameters[-1]:.3g} m)"
         f"{where}, where flocs cannot grow, so sizes are too small. Add classes to the grid; "
         "if that does not help, breakage is too weak for this efficiency and volume fraction."
-    )
-
-
-def near_top_share(grid: Grid, number: Array) -> float:
-    """The largest share of its volume that any state in `number` has in the top three classes."""
-    held = number.reshape(-1, len(grid)) * grid.volumes
-    totals = held.sum(axis=1)
-    return float(
-        np.max(held[:, -3:].sum(axis=1) / np.maximum(totals, 1e-3 * totals.max() + 1e-300))
     )

@@ -16,8 +16,8 @@ from pbmcore.bdf import Status, solve_many
 from .._checks import Array
 from .._data.signal import Piece
 from .._errors import SolverError
-from .case import Case, Equations, Run
-from .cautions import Cautions, ended_logs, near_top_share
+from .case import Case, Equations, Peaks, Run
+from .cautions import Cautions, ended_logs
 from .options import Options, Stepper
 from .progress import watching
 from .step_limits import FUNCTION_STEPS, find_features, ramp_step
@@ -133,6 +133,9 @@ class _Attempt:
         stepper.set_tolerances(options.rtol, equations.error_scale(options), scale * options.atol)
         # A compartment that holds a mere trace has no sizes worth the name.
         stepper.monitor.reset(scale * options.rtol, case.washout)
+        self._peaks = None
+        if case.is_watched:
+            self._peaks = Peaks.watched(stepper.monitor, times, equations.system.gauges)
         stepper.steps = stepper.rejected = stepper.evaluations = stepper.factorisations = 0
         stepper.max_step, stepper.max_steps = options.max_step or math.inf, options.max_steps
         stepper.before_step = None
@@ -145,6 +148,7 @@ class _Attempt:
             self._in_core = equations.follow(case.signals, begin, last)
         else:
             equations.set_inputs([signal.source for signal in case.signals])
+        self._doubts: list[tuple[str, str]] = []
         self._out = np.empty((times.size, case.start.size))
         #: Whether it needs no Python, and then the arguments of the native stepper's `solve`.
         self.is_native = self._in_core and options.integrator == "native"
@@ -155,14 +159,15 @@ class _Attempt:
         if self.is_native:
             return self.stepper.solve(*self.task)  # type: ignore[attr-defined]
         equations = None if self._in_core else self.equations
-        return _step_in_python(self.case, equations, self.stepper, *self.task[1:])
+        return _step_in_python(self.case, equations, self.stepper, *self.task[1:], self._doubts)
 
     def checked(self, status: int) -> Run:
         """The run that ended with this `status`, unless it failed or a guard refuses it."""
         case, stepper, options, out = self.case, self.stepper, self.options, self._out
         if status:
             time = case.clock + stepper.origin + stepper.time
-            raise SolverError(f"the solve stopped at t = {time:g} s: {_FAILURES[status]}")
+            message = f"the solve stopped at t = {time:g} s: {_FAILURES[status]}"
+            raise SolverError(case.explained(message))
         scale, monitor, volumes, places = (
             self._scale,
             stepper.monitor,
@@ -171,10 +176,9 @@ class _Attempt:
         )
         drift = abs(case.volume_error(out[-1], scale))
         undershoot = monitor.check_outputs(out, volumes, len(places), case.aggregates)
-        unresolved = near_top = 0.0
+        unresolved = near_top = ripples = 0.0
         if self.equations.system.is_signed:
-            unresolved = case.unresolved_share(out)
-            near_top = near_top_share(case.grid, out[:, case.layout.contents])
+            unresolved, (near_top, ripples) = case.unresolved_share(out), monitor.signed
         elif undershoot > scale * 10 * (options.rtol + options.atol * volumes.size):
             raise SolverError(
                 f"the solution went below zero by {undershoot / scale:.2g} of the volume, "
@@ -186,15 +190,18 @@ class _Attempt:
                 f"{drift:.2g}: the run is too long for its fastest rate. Shorten it, or use "
                 "steady_state"
             )
-        others = case.unit_cautions(self.times, out, monitor.blankets) if case.has_units else ()
+        others = case.doubts
+        if self._peaks is not None:
+            others += case.unit_cautions(self._peaks.highest.max(axis=0))
         if self._varying:
-            others += tuple(ended_logs(self._varying, self.times.item(-1)))
+            others += (*ended_logs(self._varying, self.times.item(-1)), *self._doubts)
         share, top, filled, fullest = monitor.peaks
-        cautions = Cautions(
-            share, places[top], filled, places[fullest], 0.0, unresolved, near_top, False, others
-        )
+        worst = share, places[top], filled, places[fullest], 0.0, unresolved, near_top
+        cautions = Cautions(*worst, False, others, ripples)
         effort = stepper.steps, stepper.evaluations, stepper.factorisations
-        return Run(case, self.times, options, out, effort, undershoot / scale, cautions)
+        return Run(
+            case, self.times, options, out, effort, undershoot / scale, cautions, self._peaks
+        )
 
 
 def _step_in_python(
@@ -204,10 +211,12 @@ def _step_in_python(
     times: Array,
     known_breakpoints: Array | None,
     out: Array,
+    doubts: list[tuple[str, str]],
 ) -> int:
     """What the native `solve` does, for any stepper and any inputs. Returns a `Status`.
 
     `equations` are given their inputs before each step; None means that the core follows them.
+    Warnings about inputs that may have been stepped over are added to `doubts`.
     """
     begin, last = times.item(0), times.item(-1)
     max_step, max_steps, stops = stepper.max_step, stepper.max_steps, _NO_TIMES
@@ -215,9 +224,10 @@ def _step_in_python(
     for signal in case.signals:
         if not signal.is_known and last > begin:
             max_step = (last - begin) / FUNCTION_STEPS if max_step == math.inf else max_step
-            features, jumps = find_features(signal, times, max_step)
-            stops = np.union1d(stops, features)
-            breakpoints.update(jumps)
+            features = find_features(signal, times, max_step)
+            stops = np.union1d(stops, features.stops)
+            breakpoints.update(features.jumps)
+            doubts += features.doubts
 
     done, state = 0, case.start
     for end in (*sorted(breakpoints), last):

@@ -107,6 +107,8 @@ class ScipyStepper:
                 jac=self._jacobian,
             )
             self._ignore_rounding(self._solver)
+            self._rhs(0.0, self._solver.y)
+            self.monitor.record(self._start, self._unit, 0.0, self.origin)
         solver = self._solver
         solver.t_bound, solver.status = stop, "running"
         while done < times.size:
@@ -117,7 +119,8 @@ class ScipyStepper:
                 return Status.STEP_TOO_SMALL
             self.steps += 1
             self.time = solver.t
-            self.monitor.record(solver.y * self._unit, self._unit, solver.step_size)
+            state, time = solver.y * self._unit, self.origin + solver.t
+            self.monitor.record(state, self._unit, solver.step_size, time)
             if times[done] <= solver.t:
                 due = int(np.searchsorted(times, solver.t, side="right"))
                 out[done:due] = solver.dense_output()(times[done:due]).T * self._unit

@@ -16,8 +16,8 @@ from pbmcore.system import System
 from .._checks import Array
 from .._data.signal import Signal
 from .._errors import NoSteadyStateError, SolverError
-from .case import Case
-from .cautions import Cautions, near_top_share
+from .case import Case, Peaks
+from .cautions import Cautions
 from .driver import integrate
 from .options import Options
 
@@ -100,9 +100,8 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
         else:
             found = None
     if found is None:
-        raise NoSteadyStateError(
-            "no stable steady state was found; look at a long run, which may oscillate or run away"
-        )
+        advice = "look at a long run, which may oscillate or run away"
+        raise NoSteadyStateError(case.explained(f"no stable steady state was found; {advice}"))
     return found
 
 
@@ -114,16 +113,14 @@ def _inspect(case: Case, system: System, root: Array, typical: Array) -> tuple[C
     """What casts doubt on `root`, and whether flocs in its tail can grow faster than they break."""
     monitor = Monitor(system)
     monitor.reset(0.0, case.washout)
+    peaks = Peaks.watched(monitor, np.zeros(1), system.gauges) if case.is_watched else None
     system.derivative(root)
     monitor.record(root, typical * (_TAIL / RESOLVED_TOLERANCES), 1.0)
     share, place, filled, filled_place = monitor.peaks
     unresolved = case.unresolved_share(root[None]) if system.is_signed else 0.0
-    near_top = near_top_share(case.grid, root) if system.is_signed else 0.0
-    cautions = Cautions(
-        share, case.places[place], filled, case.places[filled_place], 0.0, unresolved, near_top
-    )
-    if others := case.unit_cautions(np.zeros(1), root[None], monitor.blankets):
-        cautions = cautions._replace(others=others)
+    others = case.doubts + (() if peaks is None else case.unit_cautions(peaks.highest[0]))
+    worst = share, case.places[place], filled, case.places[filled_place], 0.0, unresolved
+    cautions = Cautions(*worst, monitor.signed[0], False, others)
     # With the top class in the body of the distribution, there is no tail to look at.
     return cautions, case.tail_can_outgrow and (monitor.amplification > 0 or share > _TAIL)
 

@@ -6,6 +6,7 @@ ramp along which the rates rise and fall again.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .._data.signal import Signal
 FUNCTION_STEPS = 200
 #: Such a function is also sampled at this many points for each of those steps.
 SAMPLES_PER_STEP = 10
+#: If that may have missed a pulse, it is sampled this many times as often, up to so many samples.
+CLOSER, MOST_SAMPLES = 4, 600_000
 #: A sample is a feature if the steps around it miss its value by this share.
 FEATURE = 0.01
 #: In one step, a ramp changes by at most this share of its greater end.
@@ -34,28 +37,68 @@ def ramp_step(signals: Sequence[Signal], begin: float, end: float) -> float:
     return longest
 
 
-def find_features(function: Signal, times: Array, max_step: float) -> tuple[Array, list[float]]:
-    """The times at which steps must end if they are to see what `function` does, and its jumps.
+class Features(NamedTuple):
+    """What a function of time does that steps could pass over."""
+
+    #: The times at which steps must end if they are to see it, and those at which it jumps.
+    stops: Array
+    jumps: list[float]
+    #: The kind and the text of a warning, if there may be more.
+    doubts: list[tuple[str, str]]
+
+
+def find_features(function: Signal, times: Array, max_step: float) -> Features:
+    """The features of `function`, for steps of up to `max_step`.
 
     It is sampled at the reported `times`, so that no value is reported without having acted, and
-    evenly between. Steps of `max_step` may fall anywhere, so a sample is compared with the
-    straight lines through two staggered sets of them.
+    between. A pulse that one sample alone finds shows that others may lie between the samples, and
+    then they are taken closer together.
     """
     begin, end = times[0], times[-1]
-    steps = min(math.ceil((end - begin) / max_step - 1e-9), 10 * FUNCTION_STEPS)
-    even = np.linspace(begin, end, max(steps, 1) * SAMPLES_PER_STEP + 1)
-    samples = np.union1d(even, times)
-    values = function.sample(samples)
-    at_even = values[samples.searchsorted(even)]
-    missed = np.zeros(samples.size, dtype=bool)
-    for offset in (0, SAMPLES_PER_STEP // 2):
-        ends = np.unique([0, *range(offset, even.size, SAMPLES_PER_STEP), even.size - 1])
-        line = np.interp(samples, even[ends], at_even[ends])
+    steps = max(min(math.ceil((end - begin) / max_step - 1e-9), 10 * FUNCTION_STEPS), 1)
+    per_step, doubts = SAMPLES_PER_STEP, []
+    while True:
+        spread = _spread(begin, end, steps * per_step)
+        samples = np.union1d(spread, times)
+        values = function.sample(samples)
+        if not _has_lone_sample(values):
+            break
+        if CLOSER * spread.size > MOST_SAMPLES:
+            text = (
+                f"{function.name} has pulses shorter than {(end - begin) / spread.size:.2g} s, so "
+                "the solver may have stepped over some. Give it as a Schedule, or split the run."
+            )
+            doubts.append((f"pulses of {function.name}", text))
+            break
+        per_step *= CLOSER
+    # Steps may fall anywhere, so a sample is compared with the lines through two staggered sets.
+    at_spread, missed = values[samples.searchsorted(spread)], np.zeros(samples.size, dtype=bool)
+    for offset in (0, per_step // 2):
+        ends = np.unique([0, *range(offset, spread.size, per_step), spread.size - 1])
+        line = np.interp(samples, spread[ends], at_spread[ends])
         missed |= np.abs(values - line) > FEATURE * np.maximum(values, line)
     changes = np.abs(np.diff(values)) > FEATURE * np.maximum(values[1:], values[:-1])
     spans = np.flatnonzero(changes & (missed[1:] | missed[:-1]))
     found = (_jump(function, *samples[k : k + 2].tolist(), *values[k : k + 2]) for k in spans)
-    return samples[1:-1][missed[1:-1]], [time for time in found if time is not None and time < end]
+    jumps = [time for time in found if time is not None and time < end]
+    # Between its jumps, a level stretch needs no stops.
+    is_stop = missed[1:-1] & ((values[1:-1] != values[:-2]) | (values[1:-1] != values[2:]))
+    return Features(samples[1:-1][is_stop], jumps, doubts)
+
+
+def _spread(begin: float, end: float, parts: int) -> Array:
+    """Times that divide a run into so many `parts`, unevenly, so that no timer keeps their beat."""
+    places = np.arange(parts + 1.0)
+    places[1:-1] += (places[1:-1] ** 2 * math.sqrt(2) % 1 - 0.5) / 2
+    return np.append(begin + (end - begin) * places[:-1] / parts, end)
+
+
+def _has_lone_sample(values: Array) -> bool:
+    """Whether some sample stands out from both of its neighbours, beyond their own trend."""
+    middle, before, after = values[2:-2], values[1:-3], values[3:-1]
+    stands_out = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
+    trend = np.minimum(np.abs(before - values[:-4]), np.abs(after - values[4:]))
+    return bool((stands_out > FEATURE * np.maximum(middle, before) + trend).any())
 
 
 def _jump(function: Signal, left: float, right: float, before: float, after: float) -> float | None:

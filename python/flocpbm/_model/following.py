@@ -41,7 +41,7 @@ def power_laws(
             p = breakage._symbolic(symbol)
             factor, barrier, cap = breakage._form(p, shear)
             with np.errstate(all="ignore"):
-                shape = breakage._shape(p, grid.volumes, grid._smallest)
+                shape = breakage._on_grid(p, grid)
             if isinstance(fragments, Law):
                 fragments._symbolic(symbol)
     except (TypeError, ValueError, ArithmeticError):

@@ -4,7 +4,6 @@ Its terms act on *point values*: the volume density at each pivot, times the wid
 state holds class contents, as in the other schemes, and `pbmcore.contents` converts between them.
 """
 
-import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,12 +13,12 @@ import numpy as np
 
 from pbmcore.breakage import Fragments
 from pbmcore.clipping import remove_negatives
-from pbmcore.contents import Contents
 from pbmcore.sharing import Sharing
 from pbmcore.stencils import Stencils
 
 from .._checks import Array
 from .._data import results
+from .._data.contents import converted
 from .._data.grid import Grid
 from .._data.starts import binned_form
 from ..fragments import Mixture, _Fragments
@@ -30,18 +29,6 @@ MIN_RATIO, MAX_RATIO = 1.01, 4.0
 
 #: The steps in ln v by which a kernel's corner at u = v is measured.
 _CORNER_STEPS = 1e-3 * np.array([[0], [1], [-1], [2], [-2]])
-
-
-@functools.lru_cache(maxsize=16)
-def _contents(volumes: bytes) -> Contents:
-    return Contents(np.frombuffer(volumes))
-
-
-def _converted(grid: Grid, values: Array, to_points: bool) -> Array:
-    rows = np.ascontiguousarray(values).reshape(-1, len(grid))
-    out = np.empty(rows.shape)
-    _contents(grid.volumes.tobytes()).convert(rows, out, to_points)
-    return out.reshape(values.shape)
 
 
 def without_negatives(grid: Grid, states: Array) -> Array:
@@ -140,44 +127,44 @@ class HighOrder(Scheme):
         volumes, counts, rest = _single_sizes(grid, number)
         if not counts.size:
             return number
-        return rest + _converted(grid, _shared(sharing, volumes, counts)[0], to_points=False)
+        return rest + converted(grid, _shared(sharing, volumes, counts)[0], to_points=False)
 
     def number(self, grid: Grid, states: Array) -> Array:
         return without_negatives(grid, states)
 
     def points(self, grid: Grid, states: Array) -> Array:
-        return _converted(grid, states, to_points=True)
+        return converted(grid, states, to_points=True)
 
     def from_points(self, grid: Grid, points: Array) -> Array:
-        return _converted(grid, points, to_points=False)
+        return converted(grid, points, to_points=False)
 
     def measures(self, grid: Grid, states: Array, names: Iterable[str]) -> dict[str, Array]:
         names = list(names)
         per_class = [name for name in names if name in results.PER_CLASS]
-        points = _converted(grid, states, to_points=True)
+        points = converted(grid, states, to_points=True)
         found = results.measures(grid, points, set(names) - set(per_class), smooth=True)
         if per_class:
             found |= results.measures(grid, self.number(grid, states), per_class)
         return {name: found[name] for name in names}
 
     def reweighted(self, states: Array, grid: Grid, other: Grid) -> Array:
-        return _converted(other, _converted(grid, states, to_points=True), to_points=False)
+        return converted(other, converted(grid, states, to_points=True), to_points=False)
 
     def unresolved_share(self, grid: Grid, states: Array) -> float:
         """The largest share of the volume that negative point values hold in any state."""
-        points = _converted(grid, states, to_points=True).reshape(-1, len(grid))
+        points = converted(grid, states, to_points=True).reshape(-1, len(grid))
         totals = points @ grid.volumes
         negative = np.minimum(points, 0) @ grid.volumes
         return float(np.max(-negative / np.maximum(totals, 1e-3 * totals.max() + 1e-300)))
 
     def coarsened(self, states: Array, fine: Grid, coarse: Grid) -> Array:
-        points = _shared(Stencils(coarse.volumes), fine.volumes, _converted(fine, states, True))
-        return _converted(coarse, points, to_points=False)
+        points = _shared(Stencils(coarse.volumes), fine.volumes, converted(fine, states, True))
+        return converted(coarse, points, to_points=False)
 
     def refined(self, number: Array, coarse: Grid, fine: Grid) -> Array:
         volumes, counts, rest = _single_sizes(coarse, number)
         points = _shared(Stencils(fine.volumes), volumes, counts)[0]
-        held = _converted(coarse, rest, to_points=True) * coarse.volumes
+        held = converted(coarse, rest, to_points=True) * coarse.volumes
         points[[0, -1]] += held[[0, -1]] / fine.volumes[[0, -1]]
         held[[0, -1]] = 0
         if held.any():
@@ -185,4 +172,4 @@ class HighOrder(Scheme):
             weights = _shared(Stencils(coarse.volumes), fine.volumes[:, None], np.ones(1))
             smooth = weights * coarse.volumes / fine.volumes[:, None] @ held
             points += smooth * (held.sum() / smooth.sum()) / fine.volumes
-        return _converted(fine, points, to_points=False)
+        return converted(fine, points, to_points=False)

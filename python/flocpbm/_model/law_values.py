@@ -38,10 +38,15 @@ def call_law(role: str, function: Any, *arguments: Any) -> Any:
         raise
 
 
+def all_pairs(grid: Grid) -> tuple[Array, Array]:
+    """The volumes u and v for each pair of classes, which cannot be written to."""
+    shape = (len(grid), len(grid))
+    return np.broadcast_to(grid.volumes[:, None], shape), np.broadcast_to(grid.volumes, shape)
+
+
 def pair_table(role: str, function: Any, grid: Grid, shear: float) -> Array:
     """A user's function of two flocs for each pair of classes, if that is symmetric."""
-    shape = (len(grid), len(grid))
-    u, v = np.broadcast_to(grid.volumes[:, None], shape), np.broadcast_to(grid.volumes, shape)
+    shape, (u, v) = (len(grid), len(grid)), all_pairs(grid)
     name = f"the {role} kernel at shear {shear:g}"
     values, unit = call_law(role, function, u, v, shear), "m**3/s" if role == "collision" else ""
     table = checked_table(name, checks.by_class(name, values, grid, unit, square=True), shape)

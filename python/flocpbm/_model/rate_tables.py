@@ -1,14 +1,14 @@
 """Evaluating a model's laws into the tables that the compiled core reads, and caching them.
 
 The shapes of built-in laws are cached by grid, so models that differ only in rescaling parameters
-share them. What a user's function returns is cached for its model alone: the same function may
-give other values by the time the next model is made.
+share them. The tables of a user's function are kept for its model alone, and the function is called
+again before each use, since a variable that it reads may have changed.
 """
 
 import functools
 import math
 import weakref
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -23,6 +23,7 @@ from pbmcore.sharing import Sharing
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import cuts
 from .._data import states as state_checks
 from .._data.flocs import Flocs
 from .._data.geometry import outer_diameter, outer_exponent, sphere_volume
@@ -30,14 +31,14 @@ from .._data.grid import Grid
 from .._data.signal import Signal, as_signal, is_schedule
 from .._integrate.case import StateLayout
 from .._laws import paths
-from .._laws.base import PairLaw, PowerOfShear, value_at
+from .._laws.base import Law, PairLaw, PowerOfShear, value_at
 from ..breakage import _Breakage
 from ..collision import Combined
 from ..fragments import _Fragments
 from . import material
 from .custom_fragments import CustomFragments
 from .following import power_laws
-from .law_values import call_law, checked_table, pair_table
+from .law_values import all_pairs, call_law, checked_table, pair_table
 from .schemes import SCHEMES
 from .variables import Variables
 
@@ -46,7 +47,13 @@ T = TypeVar("T")
 #: efficiency that is a number or a `PowerOfShear`, the value to use in its place.
 Overrides: TypeAlias = Mapping[str, Any]
 
+#: Calls of a user's functions, each with what it gave.
+_Calls: TypeAlias = list[tuple[Callable[[], Any], Array]]
+
 _NO_OVERRIDES: Overrides = {}
+_RATE_AT = "the breakage rate at shear {:g}"
+#: The sizes of fragments, over their parent's, at which a user's density of them is watched.
+_FRAGMENT_PROBES = np.array([0.001, 0.02, 0.11, 0.27, 0.43, 0.5, 0.71, 0.93])[:, None]
 
 
 class Rates(NamedTuple):
@@ -162,6 +169,12 @@ class RateTables:
         #: That of the state of one closed vessel.
         self.layout = _one_vessel(len(grid))
         self._fixed_fragments: Fragments | None = None
+        #: The laws that are a user's functions, by role.
+        self.functions = {
+            role: law
+            for role, law in vars(laws).items()
+            if callable(law) and not (isinstance(law, Law | PowerOfShear) or is_schedule(law))
+        }
 
     @property
     def pairs(self) -> Sharing:
@@ -238,18 +251,27 @@ class RateTables:
     def at(self, shear: float, overrides: Overrides = _NO_OVERRIDES) -> Rates:
         """The tables at `shear`. `overrides` give another model's, without making that model."""
         rates: Rates | None = None if overrides else self._own.get(shear)
-        if rates is None:
-            kernels, scales = [], []
-            for collision, efficiency in self._factors(shear, overrides):
-                scale = collision.scale * efficiency.scale
-                scales.append(
-                    scale if scale < math.inf else checks.number("the kernel's scale", scale)
-                )
-                kernels.append(self._kernel(collision, efficiency))
-            rates = Rates(kernels, scales, *self._breakage(shear, overrides))
-            if not overrides:
-                self._own.keep(shear, rates)
+        if rates is not None and not (self.functions and self._has_changed(shear)):
+            return rates
+        kernels, scales, calls = [], [], _Calls()
+        for collision, efficiency in self._factors(shear, overrides, calls):
+            scale = collision.scale * efficiency.scale
+            scales.append(scale if scale < math.inf else checks.number("the kernel's scale", scale))
+            kernels.append(self._kernel(collision, efficiency))
+        rates = Rates(kernels, scales, *self._breakage(shear, overrides, calls))
+        if not overrides:
+            self._own.keep(shear, rates)
+            if calls:
+                self._own["calls", shear] = calls
         return rates
+
+    def _has_changed(self, shear: float) -> bool:
+        """Whether a user's function no longer gives what the tables at `shear` were made from."""
+        calls: _Calls | None = self._own.get(("calls", shear))
+        try:
+            return calls is None or not all(np.all(call() == gave) for call, gave in calls)
+        except (ValueError, TypeError):  # Making the tables again will say what is wrong.
+            return True
 
     def follow(self, balance: Balance, shear: Signal, begin: float, end: float) -> bool:
         """Have `balance` follow `shear` and `signals` from `begin` to `end`, and say if it can.
@@ -285,32 +307,36 @@ class RateTables:
     def kernel_matrix(self, shear: float) -> Array:
         """αβ for every pair of classes."""
         matrix = np.zeros((len(self.grid), len(self.grid)))
-        for collision, efficiency in self._factors(shear, _NO_OVERRIDES):
+        for collision, efficiency in self._factors(shear, _NO_OVERRIDES, []):
             matrix += collision.scale * efficiency.scale * self._product(collision, efficiency)
         return matrix
 
-    def _factor(self, role: str, law: Any, shear: float, override: Any) -> _Factor:
+    def _factor(self, role: str, law: Any, shear: float, override: Any, calls: _Calls) -> _Factor:
         if isinstance(law, PairLaw):
             p, key = law._at(shear, override)
             return _Factor(law._scale(p, shear), key, law, p)
         if isinstance(law, (float, PowerOfShear)) or is_schedule(law):
             value = law if override is None else override
             return _Factor(value if isinstance(value, float) else value_at(value, shear), ())
-        return _Factor(
-            1.0, None, lambda u, v: law(u, v, shear), None, pair_table(role, law, self.grid, shear)
-        )
+        table, pairs = pair_table(role, law, self.grid, shear), all_pairs(self.grid)
+        calls.append((functools.partial(law, *pairs, shear), table.copy()))
+        return _Factor(1.0, None, lambda u, v: law(u, v, shear), None, table)
 
-    def _factors(self, shear: float, overrides: Overrides) -> list[tuple[_Factor, _Factor]]:
+    def _factors(
+        self, shear: float, overrides: Overrides, calls: _Calls
+    ) -> list[tuple[_Factor, _Factor]]:
         """Each collision term that acts at this shear, with the efficiency."""
         terms = [
             term
             for path, law in self.terms.items()
-            if (term := self._factor("collision", law, shear, overrides.get(path))).scale
+            if (term := self._factor("collision", law, shear, overrides.get(path), calls)).scale
         ]
         if not terms:
             # Nothing collides, so an efficiency that diverges at zero shear does no harm.
             return []
-        efficiency = self._factor("efficiency", self.efficiency, shear, overrides.get("efficiency"))
+        efficiency = self._factor(
+            "efficiency", self.efficiency, shear, overrides.get("efficiency"), calls
+        )
         return [(term, efficiency) for term in terms]
 
     def _product(self, collision: _Factor, efficiency: _Factor) -> Array:
@@ -346,7 +372,7 @@ class RateTables:
             return np.asarray(sphere_volume(sizes))
 
     def _breakage(
-        self, shear: float, overrides: Overrides
+        self, shear: float, overrides: Overrides, calls: _Calls
     ) -> tuple[Fragments | None, Array | None]:
         grid, law = self.grid, self.breakage
         if law is None:
@@ -355,32 +381,33 @@ class RateTables:
             p, key = law._at(shear, overrides.get("breakage"))
             with np.errstate(all="ignore"):
                 if (shape := self._shapes.get(key)) is None:
-                    shape = self._shapes.keep(key, law._shape(p, grid.volumes, grid._smallest))
+                    shape = self._shapes.keep(key, law._on_grid(p, grid))
                 rates = law._rates(p, shape, shear)
             total, least = moments.volume_and_minimum(rates, grid.volumes)
-            valid = total >= 0 and least >= 0
+            if not (total >= 0 and least >= 0):
+                rates = checked_table(_RATE_AT.format(shear), rates, grid.volumes.shape)
         else:
-            rates = call_law("breakage", law, grid.volumes, shear)
-            rates, valid = (
-                checks.frozen(checks.by_class("the breakage rate", rates, grid, "1/s")),
-                False,
-            )
-        if not valid:
-            rates = checked_table(
-                f"the breakage rate at shear {shear:g}", rates, grid.volumes.shape
-            )
-        return self._fixed_fragments or self._fragments(shear), rates
+            given = call_law("breakage", law, grid.volumes, shear)
+            given = checks.frozen(checks.by_class("the breakage rate", given, grid, "1/s"))
+            rates = checked_table(_RATE_AT.format(shear), given, grid.volumes.shape)
+            calls.append((functools.partial(law, grid.volumes, shear), rates))
+            with np.errstate(all="ignore"):
+                rates = cuts.across_jumps(lambda v: law(v, shear), grid, rates)
+        return self._fixed_fragments or self._fragments(shear, calls), rates
 
-    def _fragments(self, shear: float) -> Fragments:
+    def _fragments(self, shear: float, calls: _Calls) -> Fragments:
         law, grid = self.fragments, self.grid
         if callable(law):
-            return self.scheme.fragments(self.pairs, grid, CustomFragments(law, shear), shear)
+            table = self.scheme.fragments(self.pairs, grid, CustomFragments(law, shear), shear)
+            sizes = np.broadcast_arrays(_FRAGMENT_PROBES * grid.volumes, grid.volumes)
+            calls.append((call := functools.partial(law, *sizes, shear), np.array(call())))
+            return table
         built_in = isinstance(law, _Fragments)
         cache = self._shapes if built_in else self._own
         key = (self.scheme.name, law._at(shear)[1]) if built_in else "counts"
-        table: Fragments | None = cache.get(key)
-        if table is None:
-            table = cache.keep(key, self.scheme.fragments(self.pairs, grid, law, shear))
+        known: Fragments | None = cache.get(key)
+        if known is None:
+            known = cache.keep(key, self.scheme.fragments(self.pairs, grid, law, shear))
         if not built_in or law._is_fixed:
-            self._fixed_fragments = table
-        return table
+            self._fixed_fragments = known
+        return known

@@ -1,19 +1,21 @@
 """A network as a case for the driver, and its steady state."""
 
-import functools
+import contextlib
+import copy
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
 from .._checks import Array
+from .._errors import SolverError
 from .._integrate.case import Case, Equations, StateLayout
+from .._integrate.cautions import doubtful_flow
 from .._integrate.steady import SteadyState, find_steady_state, require_constant
 from .._model.steady import closed_steady_state
 from .equations import NetworkEquations
 from .flowsheet import Flowsheet
 from .operation import Operation
-from .units.base import History
 
 #: About the concentration, in kg/m³, to which a clarifier thickens its feed.
 _THICKENED = 10.0
@@ -27,8 +29,9 @@ _FEW_COMPARTMENTS = 5
 class NetworkCase(Case):
     """`network` under `operation`, from the states `start`, as (compartment, class), at `begin`.
 
-    If `is_exact`, negative classes in `start` are meant. `spare` holds working space from one
-    case to the next, for the steps of a host.
+    If `tallied`, it sums the flocs that each pipe carries, and if `metered` their water and their
+    peaks too. If `is_exact`, negative classes in `start` are meant. `spare` holds working space
+    from one case to the next, for the steps of a host.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class NetworkCase(Case):
         begin: float = 0.0,
         *,
         tallied: bool = False,
+        metered: bool = False,
         is_exact: bool = True,
         spare: dict[Hashable, NetworkEquations] | None = None,
     ) -> None:
@@ -48,10 +52,10 @@ class NetworkCase(Case):
         self.grid, self.signals, self._scheme = tables.grid, operation.signals, tables.scheme
         self.aggregates = bool(tables.terms and operation.shears)
         self.places, self.sizes = network._layout.places, network._layout.volumes
-        self.has_units = len(network._units) > len(network.volumes)
-        self.layout = StateLayout(
-            len(start), len(self.grid), len(network.flows) + 1 if tallied else 0
-        )
+        self.is_watched = metered or len(network._units) > len(network.volumes)
+        pipes = len(network.flows)
+        tallies = 2 * pipes + 1 if metered else pipes + 1 if tallied else 0
+        self.layout = StateLayout(len(start), len(self.grid), tallies)
         # Where some flocs may leave sooner than others, the core needs point values.
         self._points = network._sorts_by_size or bool(operation.removal)
         self.start = self._packed(start)
@@ -63,7 +67,9 @@ class NetworkCase(Case):
         self.steady_iterations += _ITERATIONS_PER_LAYER * (self.sizes.size - len(network.volumes))
         flows = network._piping.flows(np.array([flow.at(begin) for flow in operation.flows]))
         self._inflows = {pipe: max(flows.item(pipe), 0.0) for pipe in operation.feeds}
-        self.washout = sum(self._inflows.values()) / network._layout.volume
+        inflow, volume = sum(self._inflows.values()), network._layout.volume
+        self.washout = inflow / volume
+        self.doubts = doubtful_flow(inflow, volume) if tables.physical or tables.flocs else ()
 
     def _packed(self, contents: Array) -> Array:
         return self.layout.packed(
@@ -76,7 +82,7 @@ class NetworkCase(Case):
         return self._scheme.from_points(self.grid, contents) if self._points else contents
 
     def totals(self, states: Array) -> Array:
-        """The m³ of flocs that each pipe has carried, and then those removed."""
+        """The m³ of flocs that each pipe has carried, those removed, and then any m³ of water."""
         return np.asarray(states[..., self.layout.totals] * self.network._layout.volume)
 
     def equations(self) -> Equations:
@@ -122,7 +128,7 @@ class NetworkCase(Case):
         if self.layout.tallies:
             totals = self.totals(end)
             before += float(totals[layout.inlets].sum())
-            after += float(totals[layout.outlets].sum() + totals[-1])
+            after += float(totals[layout.outlets].sum() + totals[len(self.network.flows)])
         elif self.operation.feeds or self.operation.removal:
             return 0.0
         return (after - before) / max(before, scale * layout.volume)
@@ -133,34 +139,11 @@ class NetworkCase(Case):
         mixed = self.contents(states[first:])[:, self.network._layout.mixed]
         return self._scheme.unresolved_share(self.grid, mixed) if mixed.size else 0
 
-    def unit_cautions(
-        self, times: Array, states: Array, blankets: Sequence[float]
-    ) -> tuple[tuple[str, str], ...]:
-        network, contents, highest = self.network, self.contents(states), iter(blankets)
-        piping, layout, found = network._piping, network._layout, list[tuple[str, str]]()
-        for vessel, unit in enumerate(network._units.values()):
-            if unit.name in network.volumes:
-                continue
-            inflows = [
-                contents[:, layout.sources[pipe]]
-                if pipe in layout.sources
-                else self.operation.feeds[pipe].sample(times)
-                for pipe, (_, _, target) in enumerate(piping.pipes)
-                if target == vessel
-            ]
-            history = History(
-                contents[:, layout.rows[unit.name]],
-                inflows,
-                functools.partial(self._outflow, times, vessel),
-                next(highest) if unit.has_blanket else 0.0,
-            )
-            found += unit.cautions(history)
+    def unit_cautions(self, highest: Array) -> tuple[tuple[str, str], ...]:
+        peaks, found = iter(highest[len(self.network.flows) :].tolist()), list[tuple[str, str]]()
+        for unit in self.network._units.values():
+            found += unit.cautions({name: next(peaks) for name in unit.gauges})
         return tuple(found)
-
-    def _outflow(self, times: Array, vessel: int, port: int) -> Array:
-        piping = self.network._piping
-        leaving = [k for k, pipe in enumerate(piping.pipes) if pipe[:2] == (vessel, port)]
-        return np.asarray(piping.sample(self.operation.flows, times)[leaving].sum(axis=0))
 
     def steady_state(self, has_start: bool) -> SteadyState:
         """The steady state. The start is a guess, or if nothing flows through sets the solids."""
@@ -181,19 +164,45 @@ class NetworkCase(Case):
             )
         return closed_steady_state(self, operation.tables, self.sizes)
 
+    def _mixed_feed(self) -> Array:
+        """Contents in which every compartment holds what flows in."""
+        now, inflows = np.array([self._begin]), self._inflows
+        load = sum(inflows[k] * feed.sample(now)[0] for k, feed in self.operation.feeds.items())
+        return np.tile(load / sum(inflows.values()), (self.sizes.size, 1))
+
+    def _thickened(self, contents: Array) -> Array:
+        """`contents`, with mixed liquor in the tanks."""
+        thin = float(self.operation.tables.variables.solids(contents[0]))
+        contents[: len(self.network.volumes)] *= max(1.0, _MIXED_LIQUOR / thin)
+        return contents
+
+    def _steady_from(self, guess: Array) -> SteadyState:
+        case, count = copy.copy(self), self.sizes.size
+        case._contents, case.start = guess, self._packed(guess)
+        typical = np.tile(case.volume_scale(math.inf) * count / self.grid.volumes, count)
+        return find_steady_state(case, typical, closed=False)
+
     def _open_steady_state(self, has_start: bool) -> SteadyState:
-        now, count = np.array([self._begin]), self.sizes.size
-        load = sum(
-            self._inflows[k] * feed.sample(now)[0] for k, feed in self.operation.feeds.items()
-        )
-        if not np.any(load):
+        if not (guess := self._mixed_feed()).any():
             return SteadyState(np.zeros(self.start.size))
-        if not self.start.any():
-            guess = np.tile(load / sum(self._inflows.values()), (count, 1))
-            if self.network._sorts_by_size and not has_start:
-                # Thin sludge may be too slow to flocculate, and so stay washed out for ever.
-                thin = float(self.operation.tables.variables.solids(guess[0]))
-                guess[: len(self.network.volumes)] *= max(1.0, _MIXED_LIQUOR / thin)
-            self._contents, self.start = guess, self._packed(guess)
-        typical = np.tile(self.volume_scale(math.inf) * count / self.grid.volumes, count)
-        return find_steady_state(self, typical, closed=False)
+        if self.start.any():
+            guess = self._contents
+        elif self.network._sorts_by_size and not has_start:
+            # Thin sludge may be too slow to flocculate, and so stay washed out for ever.
+            guess = self._thickened(guess)
+        return self._steady_from(guess)
+
+    def other_steady_state(self, found: Array) -> Array:
+        """The steady contents that the plant reaches from the other side of those `found`.
+
+        That is from thin sludge if they are thick, and from thick if thin. Failing that, `found`.
+        """
+        if self.washout > 0 and (guess := self._mixed_feed()).any():
+            thin, thick = (
+                self.network._held(own) for own in (guess, self._thickened(guess.copy()))
+            )
+            if self.network._held(found) ** 2 < thin * thick:
+                guess = self._thickened(guess)
+            with contextlib.suppress(SolverError):
+                return self.contents(self._steady_from(guess).number)
+        return found

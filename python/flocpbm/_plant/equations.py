@@ -27,6 +27,11 @@ class LawsAtWork:
         #: The constant inputs whose rates each group holds, if it holds any.
         self._held: list[tuple[float, ...] | None] = [None] * len(groups)
 
+    def begin(self) -> None:
+        """Before a run: a user's function may give other rates than those that are held."""
+        if self._tables.functions:
+            self._held = [None] * len(self._groups)
+
     def hold(self, group: int, shear: float, levels: Sequence[float]) -> None:
         """Give one group the rates at `shear`, with the varying parameters at their `levels`."""
         if (key := (shear, *levels)) != self._held[group]:
@@ -56,7 +61,8 @@ class NetworkEquations(Equations):
     """The vessels of `network`, with the inputs in `Operation.signals`.
 
     If `layout` has running totals, they are the volume of flocs through each pipe and then that
-    removed, over the network's volume. With `points`, the state is of `Scheme.points`.
+    removed, and if there are more that of the water, over the network's volume.
+    With `points`, the state is of `Scheme.points`.
     """
 
     def __init__(
@@ -85,6 +91,7 @@ class NetworkEquations(Equations):
             flows=piping.terms,
             feeds=terms,
             tallies=[*range(len(piping.pipes)), REMOVED] if layout.tallies else [],
+            is_metered=layout.tallies > len(piping.pipes) + 1,
             is_signed=tables.scheme.is_signed,
         )
         super().__init__(self._network, tables.grid.volumes, layout)
@@ -93,6 +100,7 @@ class NetworkEquations(Equations):
 
     def operate(self, operation: Operation) -> None:
         """Take up another `operation`, whose feeds have as many states as before."""
+        self._laws.begin()
         for tank in {*self._operation.removal, *operation.removal}:
             self._network.set_removal(tank, operation.removal.get(tank, 0.0))
         self._operation, self._functions, term = operation, [], 0

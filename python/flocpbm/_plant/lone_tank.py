@@ -42,6 +42,7 @@ class TankEquations(Equations):
     def set_flows(self, dilution: float, feed: Array, removal: float | Array) -> None:
         """Set the flow over the volume, what it brings, and the `removal`."""
         network = self._network
+        self._laws.begin()
         network.set_input(0, dilution)
         network.set_feed(0, self.tables.scheme.points(self.tables.grid, feed))
         network.set_removal(0, removal)

@@ -15,6 +15,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._data import states
 from .._data.signal import SignalLike, as_signal
+from .._integrate.cautions import RIPPLE_LIMIT
 from .._integrate.driver import integrate
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._laws import paths
@@ -25,6 +26,7 @@ from .._model import serialising
 from .._model.closed_vessel import VesselCase
 from .._model.kinetics import Kinetics
 from .._model.starts import place
+from .._systems.base import Trajectory
 from .._systems.vessel import Vessel
 
 
@@ -185,7 +187,11 @@ class Model(Kinetics):
         options = Options(integrator, rtol, atol, max_steps, max_step)
         case = VesselCase(self._tables, place("n0", n0, self._tables), as_signal("shear", shear))
         run = integrate(case, checks.increasing("times", times, "s"), options)
-        run.cautions.warn(self.grid)
+        cautions = run.cautions
+        if cautions.ripples > RIPPLE_LIMIT:
+            own = Trajectory(run.times, run.states, cautions, run.attrs())
+            cautions = Vessel(self, shear).starting(n0).doubts(own, run.times, options)[0]
+        cautions.warn(self.grid)
         return self._tables.number(run.states)
 
     def steady_state(

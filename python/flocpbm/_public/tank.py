@@ -17,6 +17,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._data import states
 from .._data.signal import SignalLike, as_signal
+from .._integrate.cautions import doubtful_flow
 from .._integrate.driver import integrate
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._laws.base import CHANGES_WITH_TIME
@@ -175,6 +176,7 @@ class Tank(Stepper):
         equations, volume = self._take_equations(), self._volume
         case = TankStep(equations, before.contents, signal, dilution, feed, loss, dt)
         case.clock = before.time - begin
+        case.doubts = doubtful_flow(flow, volume) if tables.physical else ()
         run = integrate(case, np.array([begin, begin + dt]), self._options)
         self._idle.append(equations)
         contents, discharged, removed = case.outcome(run.states[1])

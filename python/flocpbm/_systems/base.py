@@ -18,7 +18,7 @@ from .._data import outer, results
 from .._data.results import SIGNED
 from .._data.signal import Signal, as_signal
 from .._errors import located
-from .._integrate.cautions import Cautions
+from .._integrate.cautions import RIPPLE_LIMIT, TOP_LIMIT, Cautions
 from .._integrate.options import Options
 from .._laws import paths
 from .._laws.paths import Parameter
@@ -29,7 +29,7 @@ from .._model.kinetics import Kinetics
 from .._model.starts import Placed, is_result, is_steady, place
 from ..initial import _Start
 from ..observables import _Observable
-from . import names, readings
+from . import finer, names, readings
 
 #: A steady state is found with no steps in time, so any options will do.
 _STEADY = Options()
@@ -46,11 +46,11 @@ class Trajectory(NamedTuple):
     attrs: Mapping[str, Any] = {}
     #: For a network: the inputs that held, and any running totals by time.
     operation: Any = None
-    totals: Array | None = None
+    totals: Mapping[str, Array] = {}
 
     def rows(self, index: Any) -> Trajectory:
         """The states at some of the times."""
-        totals = None if self.totals is None else self.totals[index]
+        totals = {name: own[index] for name, own in self.totals.items()}
         return self._replace(times=self.times[index], states=self.states[index], totals=totals)
 
 
@@ -109,7 +109,7 @@ class System(ABC):
         for name, item in observables.items():
             if isinstance(item, _Observable):
                 with located(f"the observable {name}"):
-                    item._values(grid, self.model.flocs, np.zeros(len(grid)))
+                    item._values(grid, self.model.flocs, np.zeros(len(grid)), False)
         return self._with(observables=observables, _readings=names.in_results(observables))
 
     @property
@@ -253,6 +253,24 @@ class System(ABC):
         If the `wanted` variables are named, only they need be readable from the result.
         """
 
+    def doubts(
+        self, trajectory: Trajectory, times: Array | None, options: Options, always: bool = False
+    ) -> tuple[Cautions, finer.GridError | None]:
+        """The cautions of a `run` that a user is to see, with those that take further runs.
+
+        It is checked on a finer grid if its ripples may have mattered or, where that is cheap,
+        `always`. The error so found is returned too.
+        """
+        found = trajectory.cautions
+        is_rippled = found.ripples > RIPPLE_LIMIT
+        if not (is_rippled or always) or not finer.is_cheap(self, trajectory):
+            return found, None
+        if (error := finer.estimate(self, trajectory, times, options)) is None:
+            return found, None
+        is_large = error.share > (finer.RIPPLED_ERROR if is_rippled else finer.LARGE_ERROR)
+        text = error.warning(self) if is_large and found.top_share <= TOP_LIMIT else ""
+        return found._replace(ripples=0.0, too_coarse=text), error
+
     def run_many(
         self,
         members: Sequence[Mapping[str, Any]],
@@ -272,19 +290,30 @@ class System(ABC):
                 trajectory = system.run(times, options, wanted)
                 for name, values in system.values(trajectory, wanted).items():
                     arrays[name][row] = values[0] if times is None else values
-                outcomes.append(trajectory.cautions)
+                outcomes.append(system.doubts(trajectory, times, options)[0])
             except Exception as error:  # A user's law may raise anything.
                 outcomes.append(error)
         return arrays, outcomes
 
     def result(
-        self, times: Any, options: Options | None = None, progress: bool | None = False
+        self,
+        times: Any,
+        options: Options | None = None,
+        progress: bool | None = False,
+        check_grid: bool = False,
     ) -> xr.Dataset:
-        """What `solve` gives at `times`, with its warnings. With no `options` it is steady."""
+        """What `solve` gives at `times`, with its warnings. With no `options` it is steady.
+
+        With `check_grid`, the attribute "grid_check" says what a finer grid showed.
+        """
         times = None if options is None else checks.increasing("times", times, "s")
         trajectory = self.run(times, options or _STEADY, None, progress)
-        trajectory.cautions.warn(self.model.grid)
-        return self.labelled(trajectory, over_time=times is not None)
+        cautions, error = self.doubts(trajectory, times, options or _STEADY, check_grid)
+        cautions.warn(self.model.grid)
+        result = self.labelled(trajectory, over_time=times is not None)
+        if check_grid and not self.model.grid._is_uniform:
+            result.attrs["grid_check"] = finer.verdict(error)
+        return result
 
     def time_to_steady_state(self, tolerance: float) -> float | None:
         """The seconds in which the start comes this close to its steady state, if that is known."""
@@ -367,7 +396,9 @@ class System(ABC):
         tables, found, plain = self.model._tables, {}, []
         for name in wanted:
             if isinstance(item := self._readings.get(name), _Observable):
-                found[name] = item._values(tables.grid, tables.flocs, tables.number(states))
+                found[name] = item._values(
+                    tables.grid, tables.flocs, tables.number(states), tables.scheme.is_signed
+                )
             elif name in ("number", "signed_number"):
                 found[name] = tables.number(states) if name == "number" else states
             elif item is None and name != "shear":

@@ -11,13 +11,14 @@ from .. import _checks as checks
 from .._checks import Array
 from .._data import results
 from .._data.signal import Signal
+from .._integrate.cautions import Cautions
 from .._integrate.driver import integrate
 from .._integrate.options import Options
 from .._integrate.steady import SteadyState
 from .._laws.paths import Parameter
 from .._model.kinetics import Kinetics
 from .._model.starts import Reached, is_steady, place
-from .._plant import feeds, network_json, parameters, starts, streams
+from .._plant import cautions, feeds, network_json, parameters, starts, streams
 from .._plant.case import NetworkCase
 from .._plant.derived_flows import stream_name
 from .._plant.flowsheet import Flowsheet
@@ -26,6 +27,7 @@ from .._plant.units import Unit
 from .._plant.units.base import Variable
 from . import names
 from .base import System, Trajectory
+from .finer import GridError
 
 
 class Network(System):
@@ -112,9 +114,9 @@ class Network(System):
     ) -> Trajectory:
         network, operation = self.subject, self.subject._operation
         if times is None:
-            state, iterations, cautions = self._steady(operation)
+            state, iterations, doubts = self._steady(operation)
             attrs = {"iterations": iterations}
-            return Trajectory(np.zeros(1), state[None], cautions, attrs, operation)
+            return Trajectory(np.zeros(1), state[None], doubts, attrs, operation)
         first = self.first_state(times.item(0))
         if (
             self.starts_steady
@@ -124,19 +126,39 @@ class Network(System):
         ):
             states = np.tile(first.number, (times.size, 1, 1))
             return Trajectory(times, states, first.cautions, {}, operation)
+        has_solids = "tss" in self.model._tables.variables.names
         case = NetworkCase(
             network,
             operation,
             first.number,
             times.item(0),
-            tallied="tss" in self.model._tables.variables.names,
+            tallied=has_solids,
+            metered=has_solids and (wanted is None or not streams.METERED.isdisjoint(wanted)),
             is_exact=any(own.is_exact for own in self.placed.values()),
         )
         run = integrate(case, times, options, progress)
-        cautions, totals = run.cautions.after(first.cautions), case.totals(run.states)
-        return Trajectory(
-            times, case.contents(run.states), cautions, run.attrs(), operation, totals
-        )
+        doubts, contents = run.cautions.after(first.cautions), case.contents(run.states)
+        totals = streams.totals_of(case, run, contents)
+        return Trajectory(times, contents, doubts, run.attrs(), operation, totals)
+
+    def doubts(
+        self, trajectory: Trajectory, times: Array | None, options: Options, always: bool = False
+    ) -> tuple[Cautions, GridError | None]:
+        found, error = super().doubts(trajectory, times, options, always)
+        network, operation, states = self.subject, trajectory.operation, trajectory.states
+        if not cautions.returning(network):
+            return found, error
+        last = trajectory.times[-1:]
+        loads = streams.fractions(network, operation, last, states[-1:])[0]
+        loads *= network._piping.sample(operation.flows, last)[:, 0]
+        carried = trajectory.totals.get("solids_carried")
+        if carried is not None:
+            carried = carried[-1] / self.model._tables.variables.material("tss")._content
+        others = [*cautions.washout(network, loads, carried, network._held(states[[0, -1]]))]
+        if (times is None or self.starts_steady) and self.model._tables.terms:
+            case = NetworkCase(network, operation.at(trajectory.times.item(0)), states[0])
+            others += cautions.second_state(network, states[0], case.other_steady_state(states[0]))
+        return found._replace(others=(*found.others, *others)), error
 
     def _kinds(self) -> dict[str, list[Unit]]:
         """The units by their dimension in results."""

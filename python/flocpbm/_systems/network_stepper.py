@@ -96,8 +96,13 @@ class PlantStepper(Stepper):
         system = Network(network)
         self._set_up(system, network._layout.volumes, options)
         self._network, self._steps = network, Steps(network, options)
-        first = system.starting(initial, "initial").first_state(0.0)
-        first.cautions.warn(network.model.grid)
+        system = system.starting(initial, "initial")
+        first = system.first_state(0.0)
+        if system.starts_steady:
+            own = Trajectory(
+                np.zeros(1), first.number[None], first.cautions, {}, network._operation
+            )
+            system.doubts(own, None, options)[0].warn(network.model.grid)
         self._begin(first.number)
 
     def _advance(self, dt: float, operation: Operation) -> None:

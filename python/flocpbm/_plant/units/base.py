@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from pbmcore.balance import Balance
@@ -29,19 +29,6 @@ class Variable(NamedTuple):
     long_name: str
 
 
-class History(NamedTuple):
-    """What happened in one unit during a run, at the reported times."""
-
-    #: Flocs per m³, over (time, compartment, class).
-    contents: Array
-    #: For each pipe into it, flocs per m³ over (time, class).
-    inflows: list[Array]
-    #: Gives the m³/s through the port of a number.
-    outflow: Callable[[int], Array]
-    #: The highest that its blanket stood at any step, in m, if the core watches one.
-    blanket: float
-
-
 class Unit(ABC):
     """One vessel of constant volume, made of well-mixed compartments of equal size.
 
@@ -64,8 +51,8 @@ class Unit(ABC):
     contents_variable: ClassVar[str] = "number"
     #: Whether it passes some sizes on sooner than others, and so can thicken its feed.
     sorts_by_size: ClassVar[bool] = False
-    #: Whether its equations report a blanket to the core's monitor.
-    has_blanket: ClassVar[bool] = False
+    #: The names of the gauges that its equations give the core's monitor, in order.
+    gauges: ClassVar[tuple[str, ...]] = ()
 
     #: In m³.
     volume: float
@@ -93,8 +80,8 @@ class Unit(ABC):
         """What else labels the compartments of all these `units`, as xarray takes it."""
         return {}
 
-    def cautions(self, history: History) -> Iterator[tuple[str, str]]:
-        """The kind and the text of each warning about a run."""
+    def cautions(self, peaks: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        """The kind and the text of each warning about a run, whose `gauges` had these `peaks`."""
         return iter(())
 
     def divided(self, factor: int) -> Any:

@@ -12,19 +12,23 @@ from pbmcore.balance import Balance
 from pbmcore.network import OVERFLOW, UNDERFLOW
 
 from ..._checks import Array
+from ..._data import cuts
+from ..._integrate.cautions import CHECK_FLOWS
 from ..._model.rate_tables import RateTables
 from ..clarifier import Clarifier
-from .base import History, Port, Unit, Variable
+from .base import Port, Unit, Variable
 
 #: The concentration at the top of the blanket, in kg/m³, unless the user gives another.
 BLANKET_TSS = 2.0
 #: A blanket above this share of the depth is near the weir.
 HIGH_BLANKET = 0.8
-#: In kg/m³. Thinner suspensions settle as lone flocs, and no hindered law is expected to hold.
-ZONE_TSS = 2.0
 #: A zone that sinks at under this share of the hindered law's velocity is warned about. Less of a
 #: shortfall is within the scatter of the settling tests that give such a law.
 SLOW_ZONE = 2 / 3
+#: In m/s. Even ballasted clarifiers have their water rise more slowly.
+FASTEST_RISE = 0.05
+#: In kg/m³. Less than this of flocs that a thin suspension carries up is no loss worth a warning.
+FEW_LIFTED = 1e-3
 
 _EACH, _LAYERS = ("clarifier",), ("clarifier", "layer")
 
@@ -45,7 +49,7 @@ class ClarifierUnit(Unit):
         "layer_number": Variable((*_LAYERS, "diameter"), "m-3", "flocs in the layer"),
     }
     contents_variable = "layer_number"
-    sorts_by_size = has_blanket = True
+    sorts_by_size, gauges = True, core.GAUGES
     design: Clarifier
 
     def __init__(self, name: str, design: Clarifier, tables: RateTables) -> None:
@@ -77,6 +81,7 @@ class ClarifierUnit(Unit):
             compression=bed.length if bed else 0.0,
             dispersion=mixing.strength if mixing else 0.0,
             dispersion_reach=mixing.reach if mixing else 0.0,
+            ramp=cuts.ramp_corrections() if self.tables.scheme.is_signed else None,
             balances=balances,
         )
 
@@ -112,26 +117,60 @@ class ClarifierUnit(Unit):
     def divided(self, factor: int) -> Clarifier:
         return dataclasses.replace(self.design, layers=self.compartments * factor)
 
-    def cautions(self, history: History) -> Iterator[tuple[str, str]]:
-        depth = self.design.depth
-        if history.blanket > HIGH_BLANKET * depth and history.outflow(OVERFLOW).any():
+    def cautions(self, peaks: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        for kind, text in self._doubts(peaks):
+            yield f"{kind} of {self.name}", text
+
+    def _doubts(self, peaks: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        design, rise = self.design, peaks["rise"]
+        if rise > FASTEST_RISE:
+            yield "rise", f"the water in {self.label} rises at {rise:.3g} m/s. {CHECK_FLOWS}"
+        elif peaks["blanket"] > HIGH_BLANKET * design.depth and rise:
             yield (
-                f"blanket of {self.name}",
-                f"the blanket of {self.label} rises to {history.blanket:.3g} m of {depth:g} m. So "
-                "near the weir it is overloaded, and a real one loses solids sooner than a model "
-                "of layers does. If that is unexpected, check the flows and their units.",
+                "blanket",
+                f"the blanket of {self.label} rises to {min(peaks['blanket'], design.depth):.3g} m "
+                f"of {design.depth:g} m. So near the weir it is overloaded, and a real one loses "
+                "solids sooner than a model of layers does. If that is unexpected, check the flows "
+                "and their units.",
             )
-        solids = np.concatenate(history.inflows or [history.contents[0]]) * self._masses
-        totals, hindered = solids.sum(axis=1), self.design.hindered
-        solids, totals = solids[totals >= ZONE_TSS], totals[totals >= ZONE_TSS]
-        law = hindered.v0 * np.exp(-hindered.r * totals)
-        mean = (solids * np.minimum(self._velocities, law[:, None])).sum(axis=1) / totals
-        if (mean < SLOW_ZONE * law).any():
-            k = int(np.argmin(mean / np.maximum(law, 1e-300)))
+        elif peaks["lifted"] > FEW_LIFTED:
             yield (
-                f"zone of {self.name}",
-                f"the flocs in {self.label} are too small for its hindered law: at "
-                f"{totals[k]:.3g} kg/m³ they sink at {3600 * mean[k]:.3g} m/h on average, since "
-                "none is faster than it would be alone, but the law gives "
-                f"{3600 * law[k]:.3g} m/h. Check their sizes and density.",
+                "lift",
+                f"the hindered law of {self.label} carries flocs up to the weir that alone would "
+                f"sink, in a suspension too thin to be sure to settle as a zone. Its water rises "
+                f"at {3600 * rise:.3g} m/h; check that the law was measured on these solids.",
+            )
+        if rise and design.layers < 3:
+            yield (
+                "layers",
+                f"{self.label} draws an outflow from the layer that it is fed into, so its result "
+                "depends on the number of layers; give it 10 or more.",
+            )
+        elif rise and not design.feed_depth:
+            yield (
+                "feed",
+                f"{self.label} is fed at the weir, with no clear water above the feed. It is taken "
+                "to enter the second layer; give its real feed_depth.",
+            )
+        if peaks["weir_mixing"]:
+            yield (
+                "dispersion",
+                f"the dispersion round the inlet of {self.label} mixes its top layer, so its "
+                "overflow depends on the number of layers. Shorten its reach, or if that ends "
+                "below the weir, add layers.",
+            )
+        content = self.tables.variables.material("tss")._content
+        if peaks["thickest"] > content * (1 + 1e-6):
+            yield (
+                "thickness",
+                f"a layer of {self.label} holds {peaks['thickest']:.3g} kg/m³, but flocs with no "
+                f"water between them hold only {content:.3g}. Give it a compression law, or check "
+                "the hindered law's r and the flocs' solids_content.",
+            )
+        if peaks["slow_zone"] > 1 - SLOW_ZONE:
+            yield (
+                "zone",
+                f"the flocs in {self.label} are too small for its hindered law: its sludge sinks "
+                f"at only {100 * max(1 - peaks['slow_zone'], 0):.2g} % of the law's velocity, "
+                "since no floc is faster than it would be alone. Check their sizes and density.",
             )

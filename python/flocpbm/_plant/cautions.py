@@ -1,0 +1,69 @@
+"""Warnings about a whole plant: sludge that it does not keep, and a second steady state."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbmcore.network import OUTSIDE, OVERFLOW, UNDERFLOW
+
+from .._checks import Array
+from .flowsheet import Flowsheet
+
+#: A run loses much of its sludge if the weir takes this share of what is left, or the plant does.
+_MUCH = 0.25
+#: Two steady states differ if one holds this many times the solids of the other.
+_DISTINCT = 1.05
+
+
+def returning(network: Flowsheet) -> list[int]:
+    """The vessels whose underflow finds its way back to them."""
+    pipes, found = network._piping.pipes, []
+    for vessel in dict.fromkeys(origin for origin, port, _ in pipes if port == UNDERFLOW):
+        reached = {target for *source, target in pipes if source == [vessel, UNDERFLOW]}
+        while more := {t for origin, _, t in pipes if origin in reached - {OUTSIDE}} - reached:
+            reached |= more
+        if vessel in reached:
+            found.append(vessel)
+    return found
+
+
+def washout(
+    network: Flowsheet, loads: Array, carried: Array | None, held: Array
+) -> Iterator[tuple[str, str]]:
+    """A warning if a plant that returns its sludge loses most of it over the weir.
+
+    Each is in m³ of flocs: the `loads` of the pipes per s at the end, what they `carried` unless
+    the state is steady, and what the plant `held` at the start and at the end.
+    """
+    vessels, layout = returning(network), network._layout
+    weirs = [
+        k
+        for k, (origin, port, _) in enumerate(network._piping.pipes)
+        if origin in vessels and port == OVERFLOW
+    ]
+    moved = loads if carried is None else carried
+    lost, discharged = float(moved[weirs].sum()), float(moved[layout.outlets].sum())
+    is_lasting = loads[weirs].sum() > loads[layout.inlets].sum() / 2
+    if carried is not None:
+        is_lasting = (is_lasting or held[-1] < (1 - _MUCH) * held[0]) and lost > _MUCH * held[-1]
+    if is_lasting and lost > discharged / 2 > 0:
+        labels = " and ".join(network._piping.labels[k] for k in vessels)
+        yield (
+            "washout",
+            f"the sludge washes out: {100 * min(lost / discharged, 1):.3g} % of the solids that "
+            f"leave the plant go over the weir of {labels}, and not to waste. Check the loading, "
+            "and whether the flocs grow large enough to settle.",
+        )
+
+
+def second_state(network: Flowsheet, found: Array, other: Array) -> Iterator[tuple[str, str]]:
+    """A warning if the steady contents `other` are not those `found`."""
+    content = network.model._tables.variables.material("tss")._content
+    own, others = (content * float(network._held(contents)) for contents in (found, other))
+    if np.maximum(own, others) > _DISTINCT * np.minimum(own, others):
+        yield (
+            "two steady states",
+            f"the plant has two steady states: this one holds {own:.3g} kg of solids, and another "
+            f"{others:.3g} kg. Thin sludge flocculates too slowly to be kept, so which one it "
+            "reaches depends on its start; give n0 to choose.",
+        )
