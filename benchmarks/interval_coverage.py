@@ -1,4 +1,6 @@
-"""How often the 95 % intervals of `fit` hold the true value, over seeded synthetic repeats.
+"""How often the 95 % intervals of `fit` hold the true value, and how wide they are.
+
+The repeats are seeded and synthetic.
 
 Usage: python benchmarks/interval_coverage.py [REPEATS] [CASE ...]
 """
@@ -125,11 +127,12 @@ CASES = {
 }
 
 
-def coverage(case: Case, repeats: int) -> dict[str, float]:
+def coverage(case: Case, repeats: int, widths: list | None = None) -> dict[str, float]:
     """The per cent of repeats in which each parameter's interval holds its true value.
 
     Two more entries are for the first experiment at 5 min: "band", for the band of d43, and
-    "scatter", for that of a new measurement of the first variable, where that is a size.
+    "scatter", for that of a new measurement of the first variable, where that is a size. `widths`
+    gains a row for each repeat: ln(high/low) of the intervals on average, and of the band.
     """
     grid = fp.presets.li2019().grid
     shares = np.exp(-0.5 * (np.log(grid.diameters / 40e-6) / 0.6) ** 2)
@@ -181,18 +184,23 @@ def coverage(case: Case, repeats: int) -> dict[str, float]:
         for name, value in truth.items():
             hits[name] += found.intervals[name][0] <= value <= found.intervals[name][1]
         hits["band"] += bool(band["d43_low"][-1] <= later["d43"] <= band["d43_high"][-1])
+        if widths is not None:
+            ratios = [math.log(high / low) for low, high in found.intervals.values()]
+            widths.append([np.mean(ratios), math.log(band["d43_high"][-1] / band["d43_low"][-1])])
     return {name: 100 * count / repeats for name, count in hits.items()}
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 200
-    print(f"{'case':15}  mean %  least %  most %  band %  scatter %")
+    print(f"{'case':15}  mean %  least %  most %  band %  scatter %  width  band's")
     for title in sys.argv[2:] or CASES:
-        shares = coverage(CASES[title], count)
+        rows: list = []
+        shares = coverage(CASES[title], count, rows)
+        width, band_width = np.median(rows, axis=0)
         scatter, band = shares.pop("scatter"), shares.pop("band")
         each = list(shares.values())
         print(
             f"{title:15}  {np.mean(each):6.1f}  {min(each):7.1f}  {max(each):6.1f}  {band:6.1f}  "
-            f"{scatter:9.1f}",
+            f"{scatter:9.1f}  {width:5.3f}  {band_width:6.4f}",
             flush=True,
         )

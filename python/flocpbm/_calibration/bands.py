@@ -1,22 +1,33 @@
-"""Forecasts with 95 % bands, by carrying the parameters' covariance through the model."""
+"""Forecasts with 95 % bands.
+
+A band carries the parameters' covariance through the model's derivatives. It is checked against
+solves at the edge of their 95 % region, and where it is poor it is the range of such solves.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 from .._data import results
-from .._errors import SolverError
+from .._errors import FitWarning, SolverError, warn
 from .._lazy import xr
 from .._systems import names
 from .._systems.base import System
 from ..observables import _Observable
 from .experiment import checked_variables
+from .noise import ACCURACY, noise_of
+from .region import Region
 from .sampling import Sampler
 from .solution import Outcome, Solution, errors_of
-from .uncertainty import noise_of
+
+#: The solved band takes over as the linear one misses by these shares of its half-width.
+POOR = (0.1, 0.2)
+#: Directions with this cosine share a solve, and a band takes no more than so many.
+CLOSE, MOST_HEADINGS = 0.98, 24
 
 
 def predict(
@@ -46,9 +57,9 @@ def predict(
     found = {name: sampler.find(name)[0] for name in wanted}
     classes, count = len(system.model.grid), 1 if times is None else times.size - skip
 
-    def flat(changed: System, warn: bool = False) -> Array:
+    def flat(changed: System, is_checked: bool = False) -> Array:
         run = changed.run(times, problem.options, found.values())
-        if warn:
+        if is_checked:
             changed.doubts(run, times, problem.options)[0].warn(system.model.grid)
         values = sampler.of(changed).measure(run.rows(slice(skip, None)), wanted)
         return np.hstack([values[name].reshape(count, -1) for name in wanted])
@@ -62,45 +73,63 @@ def predict(
         try:
             return np.where(is_clear, 0, flat(system.replace(changes)))
         except (SolverError, ValueError, ArithmeticError):
-            return np.full(centre.shape, np.nan)
+            return np.full(fitted.shape, np.nan)
 
     # Clear water has no sizes, and so they have no band.
-    is_clear = np.isnan(centre := flat(system, warn=True))
-    centre, acting = np.where(is_clear, 0, centre), problem.acting_on(experiment)
-    slopes = np.stack([problem.slope(trial, point, centre, k, True) for k in acting], axis=-1)
-    covariance = uncertainty.covariance[np.ix_(acting, acting)]
-    variances = np.maximum(np.sum(slopes @ covariance * slopes, axis=-1), 0)
-
-    others = np.array([centre, *map(trial, uncertainty.alternatives)])
-    least, most = np.nanmin(others, axis=0), np.nanmax(others, axis=0)
-
-    values, limits, column = {}, {}, 0
+    is_clear = np.isnan(fitted := flat(system, is_checked=True))
+    fitted = np.where(is_clear, 0, fitted)
+    columns: dict[str, Any] = {}
+    is_log, lowest, highest = np.zeros(fitted.shape, bool), *np.full((2, *fitted.shape), np.inf)
     for name in wanted:
-        per_class = "diameter" in system.dims(found[name])
-        where = slice(column, column + classes) if per_class else column
-        column += classes if per_class else 1
-        value, variance = np.where(is_clear, np.nan, centre)[:, where], variances[:, where]
-        if scatter:
-            variance = variance + uncertainty.scatter_factor * _scatter(
-                outcomes, point.size, sampler, name, value
-            )
-        half = uncertainty.student * np.sqrt(variance)
+        first = sum(classes if isinstance(own, slice) else 1 for own in columns.values())
         item = names.observable_of(names.split(name, observables).stem, observables)
-        if per_class:
-            band = np.maximum(value - half, 0), np.minimum(value + half, 100)
-        elif item is not None or name.endswith("blanket_height"):
-            lowest = np.where(isinstance(item, _Observable | None) & (value >= 0), 0, -np.inf)
-            band = np.maximum(value - half, lowest), value + half
+        if "diameter" in system.dims(found[name]):
+            columns[name] = where = slice(first, first + classes)
+            lowest[:, where], highest[:, where] = 0, 100
         else:
-            factor = np.exp(np.minimum(half / np.where(value == 0, np.inf, value), 50))
-            band = value / factor, value * factor
+            columns[name], is_amount = first, isinstance(item, _Observable | None)
+            lowest[:, first] = np.where(is_amount & (fitted[:, first] >= 0), 0, -np.inf)
+            is_log[:, first] = item is None and not name.endswith("blanket_height")
+
+    def around(middle: Array, below: Array, above: Array) -> Array:
+        """The band that reaches so far each way, on each variable's own scale."""
+        halves = np.array([-below, above])
+        factors = np.exp(np.clip(halves / np.where(middle == 0, np.inf, middle), -50, 50))
+        return np.clip(np.where(is_log, middle * factors, middle + halves), lowest, highest)
+
+    region = Region(solution, problem.acting_on(experiment))
+    middle = fitted if np.array_equal(region.centre, point) else trial(region.centre)
+    middle = np.where(np.isnan(middle), fitted, middle)
+    each = [problem.slope(trial, region.centre, middle, k, True) for k in region.acting]
+    slopes = np.stack(each, axis=-1) @ region.axes[region.acting]
+    band, failures = _checked(region, trial, middle, slopes, around)
+    if failures:
+        warn(
+            f"{failures} runs at the edge of the parameters' 95 % region failed, so the bands may "
+            "be too narrow.",
+            FitWarning,
+        )
+    if scatter:
+        noise = np.zeros(fitted.shape)
+        for name, where in columns.items():
+            noise[:, where] = _scatter(outcomes, point.size, sampler, name, fitted[:, where])
+        noise *= uncertainty.student**2 * uncertainty.scatter_factor
+        with np.errstate(all="ignore"):
+            halves = np.where(is_log & (band > 0), middle * np.log(band / middle), band - middle)
+        below, above = np.sqrt(np.nan_to_num(halves, posinf=0) ** 2 + noise)
+        band = around(middle, below, above)
+    others = np.array([fitted, *band, *map(trial, uncertainty.alternatives)])
+    band = np.where(is_clear, np.nan, [np.nanmin(others, axis=0), np.nanmax(others, axis=0)])
+
+    values, limits = {}, {}
+    for name, where in columns.items():
+        value = np.where(is_clear, np.nan, fitted)[:, where]
         dims, labels = (
             ("time", "diameter")[: value.ndim],
             sampler.labels(name, outcome.target.units),
         )
         values[name] = xr.Variable(dims, value, labels)
-        ends = np.minimum(band[0], least[:, where]), np.maximum(band[1], most[:, where])
-        for side, end in zip(("low", "high"), ends, strict=True):
+        for side, end in zip(("low", "high"), band[..., where], strict=True):
             text = f"{labels['long_name']}, {side} end of its 95 % band"
             limits[f"{name}_{side}"] = xr.Variable(dims, end, labels | {"long_name": text})
     attrs = system.attrs() | {
@@ -115,6 +144,49 @@ def predict(
         system.dims(variable)[-1:] in ((), ("diameter",)) for variable in found.values()
     )
     return run if has_sizes else run.drop_dims("diameter")
+
+
+def _checked(
+    region: Region,
+    trial: Callable[[Array], Array],
+    middle: Array,
+    slopes: Array,
+    around: Callable[[Array, Array, Array], Array],
+) -> tuple[Array, int]:
+    """The linear band where it is good and the solved one elsewhere; and how many solves failed.
+
+    `slopes` are the linear changes along the region's axes.
+    """
+    half, axes = np.linalg.norm(slopes, axis=-1), np.eye(slopes.shape[-1])
+    linear = around(middle, half, half)
+    ends = np.array([[trial(region.point(sign * axis)) for sign in (-1, 1)] for axis in axes])
+    expected = np.array([around(middle, own, own) for own in np.moveaxis(slopes, -1, 0)])
+    misses = np.linalg.norm(np.nan_to_num(ends - expected, nan=np.inf), axis=0).max(axis=0)
+    poor = np.interp(misses / (half + ACCURACY * np.abs(middle) + 1e-300), POOR, [0, 1])
+    if not poor.any():
+        return linear, 0
+    # Each value's extremes lie where its changes along the axes point.
+    changes = np.nan_to_num(ends - middle)[:, :, poor > 0]
+    headings = []
+    for sign in (-1, 1):
+        gains = np.maximum(sign * changes, 0)
+        headings.append(np.where(gains[:, 1] > gains[:, 0], gains[:, 1], -gains[:, 0]).T)
+    # An extreme may also lie within the region.
+    further = [*_spread(np.concatenate(headings)), *(axes / 2), *(-axes / 2)]
+    solved = np.array([*np.concatenate(ends), *(trial(region.point(way)) for way in further)])
+    ranges = np.array([pick([middle, *solved], axis=0) for pick in (np.nanmin, np.nanmax)])
+    return linear * (1 - poor) + ranges * poor, int(np.isnan(solved).any(axis=(1, 2)).sum())
+
+
+def _spread(headings: Array) -> list[Array]:
+    """A few of the `headings`, as unit vectors, so that each is close to one of them or an axis."""
+    lengths = np.linalg.norm(headings, axis=1, keepdims=True)
+    headings = np.compress(lengths[:, 0] > 0, headings / np.maximum(lengths, 1e-300), axis=0)
+    cosines, chosen = np.abs(headings).max(axis=1), list[Array]()
+    while len(chosen) < MOST_HEADINGS and cosines.min(initial=1) < CLOSE:
+        chosen.append(headings[cosines.argmin()])
+        cosines = np.maximum(cosines, headings @ chosen[-1])
+    return chosen
 
 
 def _usual(outcomes: list[Outcome], sampler: Sampler, scatter: bool) -> list[str]:

@@ -33,7 +33,7 @@ class Comparison:
     weights: dict[str, float]
 
     def __str__(self) -> str:
-        criteria, dispersion = _criteria(self.results)
+        criteria = _criteria(self.results)
         return fit_text.comparison_tables(
             [
                 fit_text.Ranked(
@@ -45,8 +45,7 @@ class Comparison:
                     self.weights[name],
                 )
                 for name, result in self.results.items()
-            ],
-            dispersion,
+            ]
         )
 
     __repr__ = __str__
@@ -55,8 +54,8 @@ class Comparison:
 def compare(results: Mapping[str, FitResult]) -> Comparison:
     """Rank models that were fitted to the same data, by Akaike's information criterion.
 
-    The criterion has the small-sample correction of Hurvich and Tsai (1989). It allows for serial
-    correlation and for correlation within a sample, unless a fit took its samples as independent.
+    The criterion has the small-sample correction of Hurvich and Tsai (1989). It comes from the
+    greatest `FitResult.log_likelihood` of each fit.
 
     Parameters
     ----------
@@ -125,25 +124,21 @@ def compare(results: Mapping[str, FitResult]) -> Comparison:
     return Comparison(named, best, delta, weights)
 
 
-def _criteria(named: dict[str, FitResult]) -> tuple[dict[str, Criterion], float]:
-    """Each model's criterion, and the dispersion by which all their deviances are divided.
-
-    It is that of the model that fits best, whose residuals are the nearest to pure noise.
-    """
+def _criteria(named: dict[str, FitResult]) -> dict[str, Criterion]:
+    """Each model's criterion, by one form of the likelihood."""
     solutions = {name: result._solution for name, result in named.items()}
     independent = any(found.uncertainty.independent_samples for found in solutions.values())
-    closest = min(solutions.values(), key=lambda found: found.aic)
-    dispersion = 1.0 if independent else closest.uncertainty.dispersion
+    most = max(found.point.size for found in solutions.values())
     return {
-        name: found.criterion(independent=independent, dispersion=dispersion)
+        name: found.criterion(found.evidence(independent, most))
         for name, found in solutions.items()
-    }, dispersion
+    }
 
 
 def _scores(named: dict[str, FitResult]) -> dict[str, float]:
     """The criterion of each model that can be ranked."""
     count = next(iter(named.values()))._solution.residuals.size
-    criteria, _ = _criteria(named)
+    criteria = _criteria(named)
     scores = {name: criterion.corrected for name, criterion in criteria.items()}
     scores = {name: score for name, score in scores.items() if score < math.inf}
     advice = "add samples, or fix some parameters"

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._public.model import Model
 from .._public.network import TankNetwork
 from .._systems.finer import GridError
 from .._systems.kinds import system_of
-from . import consistency, uncertainty
+from . import consistency, repeats, uncertainty
 from .experiment import Experiment
 from .parameters import free_parameters
 from .problem import Problem
@@ -114,11 +114,8 @@ def fit(
 
     The intervals rest on these:
 
-    Liang and Zeger (1986), "Longitudinal data analysis using generalized linear models", Biometrika
-    73, 13–22.
-
-    Pan (2001), "On the robust variance estimator in generalised estimating equations", Biometrika
-    88, 901–906.
+    Box and Draper (1965), "The Bayesian estimation of common parameters from several responses",
+    Biometrika 52, 355–365.
 
     Jones and Boadi-Boateng (1991), "Unequally spaced longitudinal data with AR(1) serial
     correlation", Biometrics 47, 161–175.
@@ -179,6 +176,7 @@ def fit(
                 with contextlib.suppress(SolverError), np.errstate(all="ignore"):
                     whole[-1].simulate(system, options)
             fitted.append(_fitted_part(whole[-1], experiment, only, absolute_sigma))
+        doubts += repeats.stuck_sensors(fitted[-1])
         notes += consistency.fixed_start_notes(sampler, label, free)
         before_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
         if only and not weighted:
@@ -189,6 +187,7 @@ def fit(
             f"{len(unknowns)} parameters cannot be fitted to {problem.observed.size} observed "
             "values after t = 0; add samples, or fix some parameters"
         )
+    before_search += repeats.copy_warnings(problem, labels)
     # Wrong shares may make the search fail, so their warnings do not wait for it.
     for message in before_search:
         warn(message, FitWarning)
@@ -221,7 +220,8 @@ def fit(
     if absolute_sigma:
         notes += consistency.misfit_notes(residuals, estimate.degrees_of_freedom)
     solution = Solution(problem, best.point, residuals, estimate, objective, absolute_sigma)
-    result = FitResult(solution, outcomes, best.converged, solves, notes)
+    aic = solution.criterion(cast(uncertainty.Evidence, estimate.evidence)).aic
+    result = FitResult(solution, outcomes, best.converged, solves, aic, notes)
     after_search += consistency.fractal_warnings(runs, outcomes)
     for message in (*after_search, *result.warnings):
         warn(message, FitWarning)

@@ -1,11 +1,14 @@
-"""Opening the pickled fits of flocpbm 0.1.0, which held a model and not a system."""
+"""Opening the fits of flocpbm 0.1.0, which held a model and not a system, and no likelihood."""
 
 import dataclasses
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from .._systems.base import System
 from .._systems.kinds import system_of
-from .problem import Problem
+from .noise import ACCURACY
+from .problem import Problem, cost_of
 from .sampling import Sampler
 from .solution import Outcome, Solution
 from .target import Target
@@ -38,3 +41,17 @@ def upgraded(solution: Solution, outcomes: list[Outcome]) -> tuple[Solution, lis
         Outcome(own.label, _target(own.target, vars(own)["model"]), own.modelled)
         for own in outcomes
     ]
+
+
+def stored_aic(solution: Solution, serial_deviances: Sequence[float]) -> float:
+    """The AIC that such a fit reported, from its deviances under serial correlation."""
+    absolute, count = solution.objective != "least-squares", solution.residuals.size
+    cost = cost_of(solution.residuals, absolute)
+    if solution.known_sigma:
+        return cost + 2 * solution.point.size
+    cost = max(cost, cost_of(ACCURACY * solution.problem.observed, absolute), 1e-300)
+    deviances, found = [(1 + absolute) * count * math.log(cost / count), *serial_deviances], []
+    for size, deviance in enumerate(deviances, solution.point.size + 1):
+        aic, spare = deviance + 2 * size, count - size - 1
+        found.append((aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf, aic))
+    return min(found)[1]

@@ -21,9 +21,11 @@ TIED = 0.9
 
 
 class Profile(NamedTuple):
-    """Points from the minimum outwards, the minimum first, with their costs."""
+    """Points from the minimum outwards along one `parameter`, the minimum first."""
 
+    parameter: int
     points: Array
+    residuals: list[Array]
     costs: Array
 
     def dips(self) -> list[Array]:
@@ -66,7 +68,7 @@ def _trace(
     heading: Array,
     absolute: bool,
 ) -> Profile:
-    points, costs = [point], [cost_of(residuals, absolute)]
+    points, each, costs = [point], [residuals], [cost_of(residuals, absolute)]
     # Least absolute errors are followed by staying close to the curve that minimised them.
     aim = residuals if absolute else np.zeros_like(residuals)
     for step in STEPS:
@@ -75,18 +77,19 @@ def _trace(
         if travelled < 1e-3:
             break
         ahead = np.clip(points[-1] + travelled * heading, problem.low, problem.high)
-        ahead, errors, jacobian = _minimise_others(problem, ahead, k, aim, jacobian)
+        ahead, errors, jacobian = minimise_others(problem, ahead, k, aim, jacobian)
         if (cost := cost_of(errors, absolute)) == np.inf:
             break
         heading = (ahead - points[-1]) / travelled
         points.append(ahead)
+        each.append(errors)
         costs.append(cost)
         if cost > _ceiling(problem, residuals, absolute):
             break
-    return Profile(np.array(points), np.array(costs))
+    return Profile(k, np.array(points), each, np.array(costs))
 
 
-def _minimise_others(
+def minimise_others(
     problem: Problem, point: Array, k: int, aim: Array, jacobian: Array
 ) -> tuple[Array, Array, Array]:
     """A few Gauss-Newton steps in all but parameter `k`: the point, its residuals and Jacobian.

@@ -60,8 +60,8 @@ class FitResult:
         the root-mean-square error by variable, in the size that was measured. See `errors` for
         parts of the data.
     aic : float
-        Akaike's information criterion, allowing for serial correlation. `compare` corrects it
-        for few values and for correlation within a sample.
+        Akaike's information criterion, from the greatest `log_likelihood`. `compare` corrects it
+        for few values.
     degrees_of_freedom : float
         Those of Student's t in the intervals.
     autocorrelation : float
@@ -96,6 +96,7 @@ class FitResult:
         outcomes: list[Outcome],
         converged: bool,
         solves: int,
+        aic: float,
         notes: list[str],
     ) -> None:
         self._solution, self._outcomes = solution, outcomes
@@ -120,7 +121,7 @@ class FitResult:
         }
         self.models: dict[str, Any] = {own.label: own.system.model for own in outcomes}
         self.err1, self.err2, self.rmse = self.errors()
-        self.aic, self.objective = solution.aic, solution.objective
+        self.aic, self.objective = aic, solution.objective
         self.degrees_of_freedom = uncertainty.degrees_of_freedom
         self.autocorrelation, beyond_chance = autocorrelation(problem, solution.residuals)
         self.converged, self.solves = converged, solves
@@ -133,7 +134,7 @@ class FitResult:
         if self.autocorrelation > CORRELATED and beyond_chance:
             factor = math.sqrt((1 + self.autocorrelation) / max(1 - self.autocorrelation, 1e-3))
             effect = f"so the intervals are too narrow, by a factor of {factor:.1f} or more"
-            if uncertainty.serial_deviances:
+            if uncertainty.evidence is not None and uncertainty.evidence.form[0] > 1:
                 effect = "through drift or a misfit of the model; the intervals allow for it"
             self.notes.append(
                 f"Successive residuals are correlated ({self.autocorrelation:.2f}), {effect}."
@@ -242,6 +243,50 @@ class FitResult:
         """
         chosen = self._outcomes if experiment is None else [self._outcome(experiment)]
         return errors_of(chosen, not held_out)
+
+    def log_likelihood(self, values: Mapping[str, float] | ArrayLike) -> float:
+        """Give the logarithm of the likelihood that the intervals, the bands and AIC come from.
+
+        It solves the experiments once. The noise's own parameters are integrated out, so a sampler
+        such as emcee can take it as it is. The intervals assume a prior that is flat on each
+        parameter's scale, which is logarithmic if its lower bound is positive.
+
+        Parameters
+        ----------
+        values : dict or array_like
+            The free parameters, in their own units: all in the order of `parameters`, or any of
+            them by name, with the others as fitted.
+
+        Returns
+        -------
+        float
+            The logarithm, but for a constant. It is -inf outside the bounds, or if a solve fails.
+
+        Examples
+        --------
+        >>> import flocpbm as fp
+        >>> start = fp.initial.LogNormal(median=40e-6, sigma_g=1.8, volume_fraction=1e-3)
+        >>> d50 = [46.2e-6, 51.6e-6, 66.3e-6, 86.6e-6, 103.5e-6, 104.0e-6]
+        >>> jar = fp.Experiment(start, 28.2, {"time": [30, 60, 120, 240, 480, 900], "d50": d50})
+        >>> result = fp.fit(fp.presets.li2019(3), jar, {"efficiency.alpha_max": (0.01, 2)})
+        >>> result.log_likelihood([0.58]) > result.log_likelihood({"efficiency.alpha_max": 0.7})
+        True
+        """
+        if isinstance(values, Mapping):
+            for name in values:
+                checks.choice("parameter", name, self.parameters)
+            values = list((self.parameters | dict(values)).values())
+        numbers, problem = checks.floats("values", values), self._solution.problem
+        if numbers.shape != (len(self.parameters),) or np.isnan(numbers).any():
+            raise ValueError(
+                f"values must be one number for each of {', '.join(self.parameters)}, "
+                f"not {values!r:.80}"
+            )
+        pairs = list(zip(problem.free, numbers.tolist(), strict=True))
+        if not all(item.low <= value <= item.high for item, value in pairs):
+            return -math.inf
+        point = np.array([item.coordinate(value) for item, value in pairs])
+        return self._solution.own_likelihood(problem.residuals(point))
 
     def power_of_shear(self, path: str) -> PowerFit:
         """Regress a parameter that was fitted per experiment on the experiments' shears.
@@ -416,7 +461,7 @@ class FitResult:
         >>> kept.intervals == result.intervals
         True
         """
-        search = storage.Search(self.converged, self.solves, self.notes, self.warnings)
+        search = storage.Search(self.converged, self.solves, self.aic, self.notes, self.warnings)
         storage.save(path, self._solution, self._outcomes, search)
 
     @classmethod
@@ -444,7 +489,7 @@ class FitResult:
             The result, which can predict and plot as the saved one did.
         """
         solution, outcomes, search = storage.load(path, functions)
-        result = cls(solution, outcomes, search.converged, search.solves, [])
+        result = cls(solution, outcomes, search.converged, search.solves, search.aic, [])
         result.notes, result.warnings = search.notes, search.warnings
         return result
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._data.results import SHARES
+from .serial import steps_of
 from .target import Target
 
 
@@ -45,24 +46,9 @@ class Layout(NamedTuple):
             np.argsort(order)[sample], channel, variable, experiment[rows], values["time"][rows]
         )
 
-    @property
-    def channels(self) -> int:
-        """The number of columns."""
-        return int(self.channel.max()) + 1
-
-    def table(self, values: Array) -> Array:
-        """`values` by sample and channel, then by any further axes; 0 in the gaps."""
-        table = np.zeros((self.time.size, self.channels, *values.shape[1:]))
-        table[self.sample, self.channel] = values
-        return table
-
-    def pooled(self, noise: Array) -> Array:
-        """The covariance of `noise` between the channels of a sample."""
-        table = self.table(noise) / np.sqrt(np.bincount(self.channel))
-        return table.T @ table
-
-
-def sandwich(gains: Array, pooled: Array) -> Array:
-    """The covariance of a sum over independent samples, given a `Layout.table` of its weights."""
-    size = gains.shape[-1]
-    return gains.reshape(-1, size).T @ (pooled @ gains).reshape(-1, size)
+    def steps(self, chosen: np.ndarray) -> Array:
+        """`steps_of` the values `chosen`, which are in order of channel and then of row."""
+        rows = self.sample[chosen]
+        return steps_of(
+            self.time[rows], self.channel[chosen] * self.time.size + self.experiment[rows]
+        )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from .._data.results import SHARES
 from .._legacy import restore
 from .._systems import names
 from .._systems.base import System
-from .problem import Problem, cost_of
+from .likelihood import Likelihood
+from .problem import Problem
 from .target import Target
-from .uncertainty import ACCURACY, Uncertainty
+from .uncertainty import Evidence, Uncertainty, peak_from
 
 
 class Errors(NamedTuple):
@@ -90,34 +92,38 @@ class Solution:
         """The variables in the objective."""
         return {name for target in self.problem.targets for name in target.values["name"].tolist()}
 
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, for normal errors or, with absolute ones, Laplace errors."""
-        return self.criterion().aic
+    def likelihood(self, independent: bool, parameters: int) -> Likelihood:
+        """The likelihood of its data, with the channels that suit so many `parameters`."""
+        return Likelihood(self.problem, self.residuals, self.known_sigma, independent, parameters)
 
-    def criterion(self, *, independent: bool = False, dispersion: float = 1.0) -> Criterion:
-        """AIC and AICc, with serial correlation if AICc prefers it, unless `independent`.
+    @cached_property
+    def own_likelihood(self) -> Likelihood:
+        """The one that its intervals come from."""
+        return self.likelihood(self.uncertainty.independent_samples, self.point.size)
 
-        The deviance is divided by `dispersion`, as in QAIC (Lebreton et al. 1992, Ecological
-        Monographs 62:67). AICc (Hurvich and Tsai 1989, Biometrika 76:297) corrects for estimating
-        the noise, so a known sigma needs no correction.
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "own_likelihood"}
+
+    def evidence(self, independent: bool, parameters: int) -> Evidence:
+        """That of `likelihood`. It takes some solves, unless the fit had one of the same form."""
+        likelihood, stored = self.likelihood(independent, parameters), self.uncertainty.evidence
+        if stored is not None and stored.form == likelihood.form:
+            return stored
+        peak = peak_from(self.problem.copy(), likelihood, self.point, self.residuals)
+        return Evidence.of(likelihood, [peak])
+
+    def criterion(self, evidence: Evidence) -> Criterion:
+        """AIC and AICc.
+
+        AICc (Hurvich and Tsai 1989, Biometrika 76:297) corrects for estimating the noise, so a
+        known sigma needs no correction.
         """
-        absolute, count = self.objective != "least-squares", self.residuals.size
-        cost = cost_of(self.residuals, absolute)
+        count, size = sum(evidence.form[1:]), self.point.size + 1
+        aic = evidence.deviance + 2 * (self.point.size + evidence.noise_parameters)
         if self.known_sigma:
-            aic = cost + 2 * self.point.size
-            return Criterion(aic, aic if count > self.point.size else math.inf)
-        # Below the accuracy of a solve, a smaller cost says nothing about the model.
-        cost = max(cost, cost_of(ACCURACY * self.problem.observed, absolute), 1e-300)
-        deviances = [(1 + absolute) * count * math.log(cost / count)]
-        if not independent:
-            deviances += self.uncertainty.serial_deviances
-        found = []
-        for size, deviance in enumerate(deviances, self.point.size + 1):
-            aic, spare = deviance / dispersion + 2 * size, count - size - 1
-            correction = 2 * size * (size + 1) / spare if spare > 0 else math.inf
-            found.append(Criterion(aic, aic + correction))
-        return min(found, key=lambda criterion: criterion.corrected)
+            return Criterion(aic, aic if count >= size else math.inf)
+        spare = count - size - 1
+        return Criterion(aic, aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf)
 
 
 def errors_of(outcomes: Sequence[Outcome], in_window: bool) -> Errors:

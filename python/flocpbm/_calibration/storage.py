@@ -20,12 +20,13 @@ from .._laws.tables import Reader
 from .._public.stored import read_system
 from .._systems.base import System
 from .._version import __version__
+from . import legacy
 from .parameters import Free
 from .problem import Problem
 from .sampling import Sampler
 from .solution import Outcome, Solution
 from .target import VALUE, Target
-from .uncertainty import Uncertainty
+from .uncertainty import Evidence, Uncertainty
 
 #: The version of the file, and what it calls itself. Version 2 describes each experiment's system
 #: whole, so that any may have conditions, a parametric start, observables and functions.
@@ -41,6 +42,7 @@ class Search(NamedTuple):
 
     converged: bool
     solves: int
+    aic: float
     notes: list[str]
     warnings: list[str]
 
@@ -190,6 +192,9 @@ def load(path: Any, functions: Any) -> tuple[Solution, list[Outcome], Search]:
             search = Search(
                 bool(document["converged"]),
                 checks.whole("solves", document["solves"], 0),
+                float(document["aic"])
+                if document["format_version"] > 1
+                else legacy.stored_aic(solution, document["uncertainty"]["serial_deviances"]),
                 *(list(map(str, document[key])) for key in ("notes", "warnings")),
             )
         except (LookupError, TypeError, AttributeError, ArithmeticError) as error:
@@ -222,23 +227,26 @@ def _solution(document: Mapping[str, Any], supplied: _Functions) -> tuple[Soluti
         fitted_target = target.of(problem.system_at(point, index))
         outcomes.append(Outcome(str(table["label"]), fitted_target, modelled))
 
-    table = document["uncertainty"]
-    arrays = {key: _array(key, table[key], size, finite=False) for key in ("errors", "low", "high")}
-    uncertainty = Uncertainty(
-        **table
-        | arrays
-        | {key: checks.number(key, table[key]) for key in ("student", "scatter_factor")}
-        | {
-            "covariance": _array("covariance", table["covariance"], size, size),
-            "alternatives": [_array("alternatives", x, size) for x in table["alternatives"]],
-            "serial_deviances": tuple(map(float, table["serial_deviances"])),
-        }
-    )
+    uncertainty = _uncertainty(document["uncertainty"], size)
     objective, known_sigma = str(document["objective"]), bool(document["absolute_sigma"])
     return (
         Solution(problem, point, np.concatenate(residuals), uncertainty, objective, known_sigma),
         outcomes,
     )
+
+
+def _uncertainty(table: Mapping[str, Any], size: int) -> Uncertainty:
+    names = (item.name for item in dataclasses.fields(Uncertainty))
+    own = {name: table[name] for name in names if table.get(name) is not None}
+    own |= {key: _array(key, table[key], size, finite=False) for key in ("errors", "low", "high")}
+    own |= {key: checks.number(key, table[key]) for key in ("student", "scatter_factor")}
+    own["covariance"] = _array("covariance", table["covariance"], size, size)
+    own["alternatives"] = [_array("alternatives", x, size) for x in table["alternatives"]]
+    if "evidence" in own:
+        deviance, parameters, form = own["evidence"]
+        own["evidence"] = Evidence(float(deviance), int(parameters), tuple(map(int, form)))
+        own["centre"] = _array("centre", table["centre"], size)
+    return Uncertainty(**own)
 
 
 def _target(table: Mapping[str, Any], system: System) -> Target:

@@ -1,57 +1,44 @@
-"""How well the data fix the parameters: noise, covariance, intervals and warnings.
-
-The covariance is a sandwich estimate whose filling is pooled over the samples (Pan 2001,
-Biometrika 88:901). It allows for noise that grows with the value, differs between variables and
-classes, and is correlated within a sample. For independent samples of one variable with even
-noise it is the textbook s²(JᵀJ)⁻¹. `serial` extends it to samples that are correlated in time.
-"""
+"""How well the data fix the parameters: intervals, AIC and warnings, all from the likelihood."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._lazy import special
 from .._legacy import restore
-from . import serial
+from .likelihood import Likelihood
+from .noise import ACCURACY
+from .posterior import Mixture, Peak, ascend, best_step, resolved_jacobian
 from .problem import Problem, cost_of
-from .samples import Layout, sandwich
+from .samples import Layout
 from .search import Search
 
-#: Correlations within and between samples need this many more samples than parameters.
-MIN_DEGREES_OF_FREEDOM = 4
-#: A model or a synthetic data set is taken to be no more accurate than this.
-ACCURACY = 1e-5
 #: No instrument sees a change in the sizes as small as this.
 UNDETECTABLE = 5e-4
 #: An interval whose ends differ by more than this factor says nothing useful.
 WIDEST = 100.0
+#: A point whose ln L is lower by this lies outside every interval. One whose ln L is lower by this
+#: for each channel is not followed up.
+HOPELESS = 10.0
 
 
-class Noise(NamedTuple):
-    """A variance of ``constant + relative * value**2``."""
+class Evidence(NamedTuple):
+    """What AIC needs of a likelihood."""
 
-    constant: float
-    relative: float
+    #: Twice the negative of its greatest logarithm.
+    deviance: float
+    noise_parameters: int
+    #: `Likelihood.form`.
+    form: tuple[int, ...]
 
-    def variance(self, values: Array) -> Array:
-        """The variance at each of `values`."""
-        return self.constant + self.relative * values**2
-
-
-def noise_of(residuals: Array, values: Array) -> Noise:
-    """The likeliest `Noise`; a constant one unless AIC prefers one that grows."""
-    typical = float(np.mean(values**2)) or 1.0
-    constants = np.append(1.0, special.expit(np.arange(3.0, -13.0, -1.0)))[:, None]
-    shapes = constants + (1 - constants) * values**2 / typical
-    scales = np.maximum(np.mean(residuals**2 / shapes, axis=1), 1e-30 * typical)
-    deviance = values.size * np.log(scales) + np.log(shapes).sum(axis=1)
-    deviance[1:] += 2
-    best = int(deviance.argmin())
-    share, scale = float(constants[best, 0]), float(scales[best])
-    return Noise(scale * share, scale * (1 - share) / typical)
+    @classmethod
+    def of(cls, likelihood: Likelihood, peaks: Sequence[Peak]) -> "Evidence":
+        """At the highest of the `peaks`."""
+        deviance = -2 * max(peak.value for peak in peaks)
+        return cls(deviance, int(likelihood.noise_parameters), likelihood.form)
 
 
 @dataclass(frozen=True)
@@ -62,24 +49,29 @@ class Uncertainty:
     errors: Array
     low: Array
     high: Array
-    #: Points beyond the linear intervals that the data cannot tell from the minimum.
+    #: Points beyond the linear intervals that the data cannot tell from the best.
     alternatives: list[Array]
     degrees_of_freedom: int
     student: float
     warnings: list[str]
     notes: list[str]
-    # Older pickles lack the fields below, and take these defaults.
+    # Older pickles and files lack the fields below, and take these defaults.
     #: Whether the samples were declared independent.
     independent_samples: bool = True
     #: Multiplies the variance of the residuals, which lack the drift that the fit absorbed.
     scatter_factor: float = 1.0
-    #: Twice the negative log likelihood with 1 and with 2 parameters of serial correlation.
-    serial_deviances: tuple[float, ...] = ()
-    #: How many times correlation within samples exaggerates a difference in deviance.
-    dispersion: float = 1.0
+    #: The middle of the linear intervals; by default the fitted point.
+    centre: Array | None = None
+    evidence: Evidence | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore(self, state, rivals="alternatives", doubts="warnings")
+
+
+def peak_from(problem: Problem, likelihood: Likelihood, point: Array, residuals: Array) -> Peak:
+    """The maximum of the likelihood near `point`, which has these `residuals`."""
+    jacobian = resolved_jacobian(problem, point, residuals)[0]
+    return ascend(problem, likelihood, Peak(point, residuals, jacobian, likelihood(residuals)))
 
 
 def assess(
@@ -90,170 +82,151 @@ def assess(
     known_sigma: bool,
     independent: bool,
 ) -> Uncertainty:
-    """The uncertainty at the best minimum found; of absolute errors if `absolute`."""
-    point = found.best.point
-    values = np.concatenate([target.values for target in problem.targets])
-    deviation = np.ones(residuals.size)
-    if not known_sigma:
-        for name in dict.fromkeys(values["name"].tolist()):
-            mine = values["name"] == name
-            fitted = problem.observed[mine] + residuals[mine]
-            variance = noise_of(residuals[mine], fitted).variance(fitted)
-            deviation[mine] = np.sqrt(variance / variance.mean())
-
-    reach = problem.reach(point)
-    jacobian = problem.jacobian(point, residuals, central=True)
-    size = float(np.linalg.norm(problem.observed))
-    _, singular, directions = np.linalg.svd(jacobian * reach, full_matrices=False)
-    # A direction is flat if moving along it changes less than the error of the differences.
-    flat = singular <= 5 * problem.options.rtol ** (2 / 3) * size
-    unidentifiable = np.linalg.norm(directions[flat], axis=0) > 0.02
-    identifiable, null_space = (
-        directions[~flat].T * reach[:, None],
-        directions[flat].T * reach[:, None],
+    """The uncertainty of the best minimum found; of absolute errors if `absolute`."""
+    point, independent = found.best.point, independent or known_sigma
+    likelihood = Likelihood(problem, residuals, known_sigma, independent, point.size)
+    jacobian, flat = resolved_jacobian(problem, point, residuals)
+    unidentifiable, rank = np.linalg.norm(flat, axis=0) > 0.02, point.size - len(flat)
+    peak = ascend(problem, likelihood, Peak(point, residuals, jacobian, likelihood(residuals)))
+    freedom = likelihood.degrees_of_freedom(rank)
+    linear = likelihood.linearised(peak.residuals, peak.jacobian)
+    mixture = Mixture.at(
+        problem, linear, peak.point, rank, math.inf if known_sigma else max(freedom, 1)
     )
+    (centre, covariance), student = mixture.equivalent(), mixture.student
+    # The solver's own error is smooth, and so does not average out.
+    reach, size = problem.reach(point), float(np.linalg.norm(problem.observed))
+    gain = reach[:, None] * np.linalg.pinv(peak.jacobian * reach, 1e-12) * (ACCURACY * size / 2)
+    covariance = covariance + gain @ gain.T
+    variances = mixture.covariances.diagonal(axis1=1, axis2=2) + np.sum(gain**2, axis=1)
+    ends = mixture.limits(mixture.centres, variances)
+    if is_exact := freedom < 1 and not known_sigma:
+        unidentifiable[:], covariance = True, np.diag((problem.high - problem.low) ** 2)
+    ends[:, unidentifiable] = [[-np.inf], [np.inf]]
+    half = (ends[1] - ends[0]) / 2
 
-    # Least absolute errors act like least squares weighted by 1/deviation, with π/2 the variance.
-    weights = deviation**-0.5 if absolute else np.ones(deviation.size)
-    gain = identifiable @ np.linalg.pinv(weights[:, None] * (jacobian @ identifiable)) * weights
-    notes: list[str] = []
-    independent, rank = independent or known_sigma, identifiable.shape[1]
-    scatter_factor, dispersion = 1.0, 1.0
-    deviances: tuple[float, ...] = ()
-    if known_sigma:
-        covariance, freedom = gain @ gain.T, residuals.size - rank
-    else:
-        layout = Layout.of(problem.targets)
-        covariance, freedom = _sandwich(
-            layout, gain * deviation, residuals / deviation, rank, notes
-        )
-        # Residuals that are only the solver's error are smooth, but say nothing about noise.
-        inexact = np.linalg.norm(residuals) > ACCURACY * size
-        if not independent and inexact and 0 < rank <= layout.time.size - MIN_DEGREES_OF_FREEDOM:
-            slopes, accuracy = jacobian @ identifiable, ACCURACY * size / math.sqrt(residuals.size)
-            if layout.channels > 1:
-                # The mean design effect (Rao and Scott 1981, JASA 76:221).
-                effect = np.sum(jacobian @ covariance * jacobian) / rank / np.mean(residuals**2)
-                dispersion = max(float(effect) * freedom / layout.time.size, 1.0)
-            slopes = slopes * _without_noise(problem, residuals)[:, None]
-            averaged = serial.average(
-                layout, slopes, residuals, deviation, gain, absolute, accuracy
-            )
-            if averaged is not None:
-                covariance, scatter_factor, deviances = averaged
-    covariance = covariance * (math.pi / 2 if absolute else 1)
-    covariance += (ACCURACY * size / 2) ** 2 * gain @ gain.T
-    student = float(
-        special.ndtri(0.975) if known_sigma else special.stdtrit(max(freedom, 1), 0.975)
-    )
-    if freedom < 1 and not known_sigma:
-        unidentifiable[:], null_space = True, np.diag(reach)
-
-    errors = np.where(unidentifiable, np.inf, np.sqrt(np.diag(covariance)))
-    # The rise in cost at the end of each interval, were the model linear.
-    rise = student**2 * np.diag(covariance) / np.maximum(np.sum((gain / weights) ** 2, 1), 1e-200)
-    if absolute:
-        rise /= math.pi * max(
-            float(np.mean(np.abs(residuals / deviation))), ACCURACY * size, 1e-100
-        )
-    low, high, alternatives = _widened(found, student * errors, rise)
+    peaks = [peak, *_other_peaks(problem, likelihood, found, peak, half)]
+    low, high, alternatives = _stretched(problem, likelihood, found, peaks, ends)
     # Nearly exact data can seem to fix what no instrument could.
     undetectable = found.best.cost + cost_of(UNDETECTABLE * problem.observed, absolute)
-    for points, costs in found.profiles:
-        moves = (points[costs < undetectable] - point) / reach
+    for profile in found.profiles:
+        moves = (profile.points[profile.costs < undetectable] - point) / reach
         low[(moves < -math.log(2)).any(axis=0)] = -np.inf
         high[(moves > math.log(2)).any(axis=0)] = np.inf
-    weak = _weakly_identified(problem, point, low, high, student * errors) & ~unidentifiable
-    if (wider := (high - low > 3 * student * errors) & ~weak).any():
+    weak = _weakly_identified(problem, centre, low, high, half) & ~unidentifiable
+
+    notes = []
+    if likelihood.is_short and not known_sigma and likelihood.samples < max(likelihood.counts):
+        count = likelihood.samples
+        notes.append(
+            f"With only {count} sample{'s' * (count > 1)}, the intervals take every value's "
+            "error as independent, and are too narrow if a sample errs as a whole."
+        )
+    if (wider := (high - low > 3 * half) & ~weak).any():
         notes.append(
             f"The intervals of {_named(problem, wider)} are much wider than their standard errors "
             "suggest, as other values along a valley fit nearly as well."
         )
-
-    # Along a flat direction, all that is known is the bounds.
-    for direction in null_space.T:
-        span = 1 / np.abs(direction / (problem.high - problem.low)).max()
-        covariance = covariance + np.outer(direction, direction) * (span / 2) ** 2
-    warnings = _warnings(problem, point, unidentifiable, weak, freedom < 1 and not known_sigma)
+    if (outside := (point < low) | (point > high)).any():
+        likeliest = ", ".join(
+            f"{problem.free[k].name} = {problem.free[k].value(centre[k]):.4g}"
+            for k in np.flatnonzero(outside).tolist()
+        )
+        notes.append(
+            f"The likelihood, which allows for uneven and correlated errors, is centred on "
+            f"{likeliest}. The intervals were stretched to hold the fitted values too."
+        )
+    # The bands' scatter comes from the plain residuals of each variable.
+    plain = likelihood.linearised(residuals, jacobian[:, :0]).variances(np.zeros(0))[0]
+    ratios = np.mean(mixture.noise / plain, axis=1, keepdims=True)
+    scatter = float(mixture.limits(0 * ratios, ratios)[1, 0] / student) ** 2
     return Uncertainty(
         covariance,
-        errors,
-        low,
-        high,
+        # Least absolute errors have π/2 the variance of least squares, for normal noise.
+        half / student * math.sqrt(math.pi / 2 if absolute else 1),
+        np.minimum(low, point),
+        np.maximum(high, point),
         alternatives,
         freedom,
         student,
-        warnings,
+        _warnings(problem, point, unidentifiable, weak, is_exact),
         notes,
         independent,
-        scatter_factor,
-        deviances,
-        dispersion,
+        scatter,
+        np.clip(centre, problem.low, problem.high),
+        Evidence.of(likelihood, peaks),
     )
 
 
-def _without_noise(problem: Problem, residuals: Array) -> Array:
-    """Factors that take the noise out of the derivatives, where sigma is a share of each value.
+def _other_peaks(
+    problem: Problem, likelihood: Likelihood, found: Search, peak: Peak, half: Array
+) -> list[Peak]:
+    """The maxima that the search's other minima lead to, if they lie outside the intervals."""
+    peaks, seen = [], [peak.point, found.best.point]
+    apart = np.maximum(half, 0.01 * problem.reach(peak.point))
+    for other in found.descents:
+        if all((np.abs(other.point - point) > apart).any() for point in seen):
+            seen.append(other.point)
+            residuals = problem.residuals(other.point)
+            if likelihood(residuals) > peak.value - HOPELESS * len(likelihood.counts):
+                peaks.append(peak_from(problem, likelihood, other.point, residuals))
+    return peaks
 
-    Such a sigma holds the value's own error. Derivatives divided by it would then explain part of
-    the error, and make independent noise look like drift. They are divided by the same share of the
-    model's value instead.
+
+def _stretched(
+    problem: Problem, likelihood: Likelihood, found: Search, peaks: list[Peak], ends: Array
+) -> tuple[Array, Array, list[Array]]:
+    """The linear intervals `ends`, stretched to every solved point that is as likely as they are.
+
+    Also the points that stretched them. Such points lie on the profiles, or round other peaks.
     """
-    factors = np.ones(residuals.size)
-    for target, rows in zip(problem.targets, problem.rows, strict=True):
-        observed, names = problem.observed[rows], target.values["name"]
-        modelled = observed + residuals[rows]
-        for name in dict.fromkeys(names.tolist()):
-            mine = names == name
-            is_share = np.ptp(observed[mine]) < 1e-6 * observed[mine].min()
-            if is_share and modelled[mine].min() > 0:
-                factors[rows][mine] = observed[mine] / modelled[mine]
-    return factors
+    (peak, *others), (low, high), alternatives = peaks, ends.copy(), dict[bytes, Array]()
 
+    def best_beside(point: Array, residuals: Array, k: int) -> tuple[Array, float]:
+        """Where all parameters but `k` would best be, and the root of the fall of ln L there."""
+        is_free = np.arange(point.size) != k
+        room = np.minimum([problem.high - point, point - problem.low], problem.reach(point) / 2)
+        linear = likelihood.linearised(residuals, peak.jacobian)
+        upwards, downwards = np.maximum(room, 0) * is_free
+        step = best_step(problem, linear.at(np.zeros(point.size)), -downwards, upwards)[0]
+        return point + step, math.sqrt(max(peak.value - linear.at(step).total, 0))
 
-def _sandwich(
-    layout: Layout, gain: Array, noise: Array, rank: int, notes: list[str]
-) -> tuple[Array, int]:
-    """The covariance of ``gain @ noise`` for independent samples, and its degrees of freedom."""
-    count = layout.time.size
-    if count - rank < MIN_DEGREES_OF_FREEDOM:
-        if count < noise.size:
-            notes.append(
-                f"With only {count} sample{'s' * (count > 1)}, the intervals take every value's "
-                "error as independent, and are too narrow if a sample errs as a whole."
-            )
-        freedom = noise.size - rank
-        return gain @ gain.T * (noise @ noise) / max(freedom, 1), freedom
-    pooled = layout.pooled(noise) * count / (count - rank)
-    return sandwich(layout.table(gain.T), pooled), count - rank
-
-
-def _widened(found: Search, half: Array, rise: Array) -> tuple[Array, Array, list[Array]]:
-    """Intervals of ± `half`, stretched to every point found within `rise` of the least cost.
-
-    Also the points that stretched them.
-    """
-    point, least = found.best.point, found.best.cost
-    low, high, alternatives = point - half, point + half, {}
-    for k in np.flatnonzero(np.isfinite(half) & (rise > 0)).tolist():
-        ends = [low[k], high[k]]
-        for points, costs in found.profiles:
-            # In units of the allowed rise, and by its root, which is linear near a minimum.
-            heights = np.sqrt(np.maximum(costs - least, 0) / rise[k])
-            for i in 1 + np.flatnonzero(heights[1:] <= 1):
-                ends.append(points[i, k])
-                if abs(points[i, k] - point[k]) > half[k]:
-                    alternatives[points[i].tobytes()] = points[i]
-                for j in (i - 1, i + 1):
-                    if j < heights.size and heights[j] > 1:
-                        share = (1 - heights[i]) / (heights[j] - heights[i])
-                        ends.append(points[i, k] + share * (points[j, k] - points[i, k]))
-        for other in found.descents:
-            left = 1 - max(other.cost - least, 0) / rise[k]
-            if left > 0 and abs(other.point[k] - point[k]) > half[k]:
-                ends += [other.point[k] + sign * half[k] * math.sqrt(left) for sign in (-1, 1)]
-                alternatives[other.point.tobytes()] = other.point
-        low[k], high[k] = min(ends), max(ends)
+    walks = []
+    for profile in found.profiles:
+        walk = list[tuple[Array, float]]()
+        for point, residuals in zip(profile.points[1:], profile.residuals[1:], strict=True):
+            walk.append(best_beside(point, residuals, profile.parameter))
+            if walk[-1][1] ** 2 > HOPELESS * len(likelihood.counts):
+                break
+        walks.append(walk)
+    if not others and all(fall**2 > HOPELESS for walk in walks for _, fall in walk):
+        return low, high, []
+    at_peak = likelihood.linearised(peak.residuals, peak.jacobian).at(np.zeros(low.size))
+    inverse = np.linalg.pinv(at_peak.information[at_peak.value.argmax()], hermitian=True)
+    for k in np.flatnonzero(np.isfinite(low) & (np.diag(inverse) > 0)).tolist():
+        for sign, end, limits in ((-1, ends[0, k], low), (1, ends[1, k], high)):
+            step = inverse[k] / inverse[k, k] * (end - peak.point[k])
+            level = best_beside(peak.point + step, peak.residuals + peak.jacobian @ step, k)[1]
+            reached = list[tuple[float, Array]]()
+            for walk in walks:
+                for i, (point, fall) in enumerate(walk):
+                    if fall < level:
+                        reached.append((point[k], point))
+                        # The root of the fall is linear near a maximum.
+                        reached += [
+                            (
+                                point[k] + (level - fall) / (own - fall) * (beside[k] - point[k]),
+                                point,
+                            )
+                            for beside, own in walk[max(i - 1, 0) : i + 2]
+                            if own > level
+                        ]
+            for other in others:
+                if (left := level**2 - max(peak.value - other.value, 0)) > 0:
+                    span = abs(end - peak.point[k]) * math.sqrt(left) / level
+                    reached.append((other.point[k] + sign * span, other.point))
+            limits[k] = sign * max([sign * end, *(sign * place for place, _ in reached)])
+            alternatives |= {x.tobytes(): x for _, x in reached if sign * (x[k] - end) > 0}
     return low, high, list(alternatives.values())
 
 

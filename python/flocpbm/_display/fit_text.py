@@ -138,8 +138,8 @@ def strong_correlations(correlations: Mapping[str, Mapping[str, float]]) -> list
     return lines
 
 
-def comparison_tables(models: Sequence[Ranked], dispersion: float) -> str:
-    """A table like Table 2 of Li et al. (2019), and the ranking; by QAIC if `dispersion` > 1."""
+def comparison_tables(models: Sequence[Ranked]) -> str:
+    """A table like Table 2 of Li et al. (2019), and the ranking."""
     cells = {
         (model.name, item.experiment, item.heading): item.value
         for model in models
@@ -160,13 +160,11 @@ def comparison_tables(models: Sequence[Ranked], dispersion: float) -> str:
             rows.append(row | misfit.size_cell | _error_cells(misfit, ()))
     corrected = [m.corrected_aic if m.corrected_aic < math.inf else None for m in models]
     shown = any(model.corrected_aic - model.aic >= VISIBLE_CORRECTION for model in models)
-    criterion = "QAIC" if dispersion > 1 else "AIC"
     ranking: list[list[Any]] = [
         *([h, *(cells.get((model.name, None, h)) for model in models)] for h in below),
         ["parameters", *(len(model.estimates) for model in models)],
-        *([["dispersion", *[dispersion] * len(models)]] if dispersion > 1 else []),
-        [criterion, *(model.aic for model in models)],
-        *([[f"{criterion}c", *corrected]] if shown else []),
+        ["AIC", *(model.aic for model in models)],
+        *([["AICc", *corrected]] if shown else []),
         ["delta AIC", *(round(m.delta_aic, 1) if m.delta_aic < math.inf else None for m in models)],
         ["Akaike weight", *(round(model.weight, 3) for model in models)],
     ]
