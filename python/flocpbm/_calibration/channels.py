@@ -3,7 +3,11 @@
 A channel is one variable through all samples, or one component of a distribution. Each has its own
 level of noise, and is regressed on the channels before it, which allows for errors that they share.
 Where those were sampled at other times, they are interpolated (Cressie and Zammit-Mangion 2016,
-Biometrika 103:915). Channels too short for that are taken as independent of each other.
+Biometrika 103:915). Channels too short for that share the first one's level of noise, and are
+taken as independent of each other.
+
+A few values of variables that were sampled in turn are one channel. With a level of noise for each,
+the variable whose drift happened to resemble the model would be trusted too much.
 """
 
 from collections.abc import Iterator
@@ -22,6 +26,8 @@ MIN_DEGREES_OF_FREEDOM = 4
 SAMPLES_EACH, MOST_REGRESSORS = 4, 6
 #: A distribution has one component more than a regression has channels, and at least this many.
 FEWEST_COMPONENTS = 3
+#: Variables are sampled in turn if none has this share of the samples. So many values are few.
+IN_TURN, FEW = 2 / 3, 120
 
 
 class Channel(NamedTuple):
@@ -45,6 +51,7 @@ class Block(NamedTuple):
     regressors: int = 0
     #: Whether it holds the short channels, end to end in one column.
     is_pooled: bool = False
+    interleaved: serial.Interleaved | None = None
 
 
 def _sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
@@ -102,6 +109,13 @@ def blocks_of(
     channels, short, reduced = list[Channel](), list[np.ndarray](), []
     order = np.lexsort((layout.sample, layout.channel))
     order = order[counted[order]]
+    longest = np.bincount(layout.variable[order]).max()
+    if in_time and order.size <= FEW and longest < IN_TURN * np.unique(layout.sample[order]).size:
+        order = order[layout.sample[order].argsort(kind="stable")]
+        rows = layout.sample[order]
+        places = layout.time[rows], layout.experiment[rows]
+        own = serial.Interleaved(*places, rows, layout.channel[order])
+        return [Block(_picked(layout, order), serial.steps_of(*places), 1, interleaved=own)], []
     for variable in np.unique(layout.variable[order]).tolist():
         chosen = order[layout.variable[order] == variable]
         samples = np.unique(layout.sample[chosen])
@@ -118,18 +132,18 @@ def blocks_of(
     for channel in sorted(channels, key=lambda own: -own.sample.size):
         alike.setdefault(channel.sample.tobytes(), []).append(channel)
     blocks, before = [], list[Channel]()
-    for own in alike.values():
-        sample = own[0].sample
+    for group in alike.values():
+        sample = group[0].sample
         spare = sample.size - parameters - MIN_DEGREES_OF_FREEDOM + 1
         most = min(sample.size // SAMPLES_EACH, MOST_REGRESSORS, spare)
         earlier = [_interpolated(layout, channel, sample, in_time) for channel in before]
         earlier = [weights for weights in earlier if weights.count_nonzero()][-most:]
-        columns = [*earlier, *(channel.weights for channel in own)]
+        columns = [*earlier, *(channel.weights for channel in group)]
         steps = serial.steps_of(layout.time[sample], layout.experiment[sample])
         weights = load("scipy.sparse").vstack(columns, format="csr")
         most = min(most, len(columns) - 1)
         blocks.append(Block(weights, steps, len(columns), len(earlier), most))
-        before += own
+        before += group
     if short:
         chosen = np.concatenate(short)
         blocks.append(Block(_picked(layout, chosen), layout.steps(chosen), 1, is_pooled=True))

@@ -19,6 +19,7 @@ from .._systems.kinds import system_of
 from . import consistency, repeats, uncertainty
 from .experiment import Experiment
 from .parameters import free_parameters
+from .probes import probes_of
 from .problem import Problem
 from .result import FitResult
 from .search import search
@@ -210,7 +211,7 @@ def fit(
         cautions, error = own.doubts(run, run.times, options, always=True)
         cautions.warn(own.model.grid, f" in experiment {label}" if len(runs) > 1 else "")
         grid_errors += [] if error is None else [(error, label)]
-        outcomes.append(Outcome(label, target.of(own), values))
+        outcomes.append(Outcome(label, target.of(own), values, probes_of(own)))
         doubts = consistency.experiment_warnings(runs[index], outcomes[-1], only)
         after_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
     notes += consistency.grid_notes(grid_errors)

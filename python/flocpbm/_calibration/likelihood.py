@@ -11,6 +11,7 @@ n values, and m is n less the most regressors. For variables that are sampled to
 is the determinant criterion of Box and Draper (1965, Biometrika 52:355).
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ from .samples import Layout
 #: No variable follows from others to better than this share of its value. Near copies of one would
 #: otherwise seem to be very precise evidence, in their differences.
 PREDICTABLE = 2e-3
+#: Drift alone can make the residuals of two short series differ by this factor.
+UNLIKE = 3.0
 
 
 class Expansion(NamedTuple):
@@ -108,6 +111,9 @@ class Likelihood:
             chosen = np.flatnonzero(counted & (layout.variable == variable))
             chosen = chosen[np.lexsort((layout.sample[chosen], layout.channel[chosen]))]
             self._fit_noise(problem, residuals, chosen, layout.steps(chosen))
+        if (interleaved := self.blocks[0].interleaved) is not None:
+            self.processes = interleaved.processes
+            self._balance(layout.variable, counted, residuals)
         scale = np.abs(problem.observed) / self._deviation
         #: For each block, the mean square of the observations that each column is made of.
         self._levels = [
@@ -131,6 +137,15 @@ class Likelihood:
         self._deviation[chosen] = deviation / np.exp(np.log(deviation).mean())
         self.noise_parameters += noise.relative > 0
 
+    def _balance(self, variable: np.ndarray, counted: np.ndarray, residuals: Array) -> None:
+        """Bring the variables of one channel to within a factor of `UNLIKE` in noise."""
+        own = np.unique(variable[counted], return_inverse=True)[1]
+        squares = np.bincount(own, (residuals / self._deviation)[counted] ** 2) / np.bincount(own)
+        logs = np.log(squares + 1e-100)[own] / 2
+        logs, allowed = logs - (logs.max() + logs.min()) / 2, math.log(UNLIKE) / 2
+        excess = logs - np.clip(logs, -allowed, allowed)
+        self._deviation[counted] *= np.exp(excess - excess.mean())
+
     @property
     def form(self) -> tuple[int, ...]:
         """Likelihoods of the same data can be compared if this is the same."""
@@ -152,7 +167,10 @@ class Likelihood:
         for block in self.blocks:
             table = (block.weights @ columns).reshape(block.columns, block.steps.size, -1)
             flat = table.transpose(1, 0, 2).reshape(block.steps.size, -1)
-            found.append(serial.products(flat, block.steps, self.processes))
+            if block.interleaved is None:
+                found.append(serial.products(flat, block.steps, self.processes))
+            else:
+                found.append(block.interleaved.products(flat))
         return Linearised(self, found)
 
 

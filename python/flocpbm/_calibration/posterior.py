@@ -5,6 +5,7 @@ linearised model is close to a t distribution, so the whole is a mixture of thos
 its weights are the restricted likelihoods (Harville 1974, Biometrika 61:383).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,10 @@ SETTLED = 2e-3
 STALE = 0.05
 #: Processes with less weight than this cannot move a 95 % interval.
 NEGLIGIBLE = 1e-4
+#: The model is linear over this share of a parameter's size, and an end this near its place stays.
+STRAIGHT, CLOSE = 0.003, 0.05
+#: The multiples of an axis at which its end is looked for.
+FACTORS = (1.0, 1.4, 2.0, 3.0)
 
 
 class Peak(NamedTuple):
@@ -190,3 +195,42 @@ class Mixture(NamedTuple):
         root = root @ axes
         centre, root = origin + root @ (low + high) / 2, root * (high - low) / (2 * self.student)
         return centre, root @ root.T
+
+
+def solved_ellipsoid(
+    problem: Problem,
+    linear: Linearised,
+    peak: Peak,
+    centre: Array,
+    covariance: Array,
+    student: float,
+) -> tuple[Array, Array, float]:
+    """The centre and covariance once checked by solves, and the highest ln L that those met.
+
+    Each end of an axis moves out to where ln L is as low as the linear model has it at that end
+    (Geweke 1989, Econometrica 57:1317). None moves in, since an axis may leave a curved valley.
+    """
+    reach, highest = problem.reach(centre), peak.value
+    variances, axes = np.linalg.eigh(covariance / np.outer(reach, reach))
+    lengths = student * np.sqrt(np.maximum(variances, 0))
+    axes, factors = reach[:, None] * axes * lengths, np.ones((2, centre.size))
+    for k in np.flatnonzero(lengths > STRAIGHT).tolist():
+        for side, way in enumerate((-axes[:, k], axes[:, k])):
+            level, last = linear.at(centre + way - peak.point).total, (0.0, 0.0)
+            for factor in FACTORS if level < peak.value - SETTLED else ():
+                point = centre + factor * way
+                if ((point < problem.low) | (point > problem.high)).any():
+                    break
+                value = linear.likelihood(problem.residuals(point))
+                highest = max(highest, value)
+                # The root of the fall is linear near a maximum.
+                fall = math.sqrt(max(peak.value - value, 0) / (peak.value - level))
+                if fall > 1 - CLOSE:
+                    if factor > 1:
+                        factors[side, k] = np.interp(1, [last[1], fall], [last[0], factor])
+                    break
+                factors[side, k], last = factor, (factor, fall)
+    if (factors == 1).all():
+        return centre, covariance, highest
+    shift, axes = axes @ (factors[1] - factors[0]) / 2, axes * factors.mean(axis=0) / student
+    return centre + shift, axes @ axes.T, highest

@@ -26,7 +26,7 @@ from .._public.model import Model
 from .._public.network import TankNetwork
 from .._systems.base import System, with_size
 from .._systems.kinds import network_of
-from . import bands, legacy, storage
+from . import bands, legacy, probes, storage
 from .panels import panels
 from .power import PowerFit, fit_power_of_shear
 from .ranges import FittedRanges, extent
@@ -378,6 +378,8 @@ class FitResult:
         if not isinstance(scatter, bool | np.bool_ | int):
             raise ValueError(f"scatter must be True or False, not {scatter!r}")
         own = self._outcomes[index].system
+        for difference in probes.changed(self._outcomes[index].probes, own):
+            warn(f"{difference}. It has changed since the fit, so fit again.", FitWarning)
         is_own = n0 is None or any(n0 is start.source for start in own.placed.values())
         if experiment is None:
             self._check_alike(with_start=n0 is None)
@@ -481,7 +483,7 @@ class FitResult:
             The Python functions that the fit used, by their place: a role such as ``"breakage"``,
             an input's path such as ``"shear"`` or ``"flows.inlet.well"``, or an observable's name.
             Each may end in ``"[label]"``, for one experiment.
-            They are run once, to check that they give the stored values.
+            They must give the stored values, and laws must also agree at other shears.
 
         Returns
         -------

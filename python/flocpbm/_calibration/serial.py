@@ -19,14 +19,14 @@ from .._lazy import load
 RATIO = 1.5
 #: The shortest correlation time, in median steps: successive samples then correlate by 0.05.
 SHORTEST = 1 / 3
-#: The longest, in durations of the series.
-LONGEST = 1.0
 #: The prior probability that errors do not persist.
-PRIOR_INDEPENDENT = 0.5
+PRIOR_INDEPENDENT = 1 / 3
 #: Stands for no nugget, and keeps the correlation matrix regular where times repeat.
 NO_NUGGET = 1e-6
 #: The other nuggets. Their odds rise by factors of 4, from 1:16 to 4:1.
 NUGGETS = (1 / 17, 0.2, 0.5, 0.8)
+#: The shares of their errors' variance that variables sampled in turn may have in common.
+SHARED = (0.0, 0.5, 0.8, 0.95)
 #: Processes are whitened together, in arrays of at most so many numbers.
 _BATCH = 500_000
 
@@ -50,10 +50,10 @@ def steps_of(times: Array, series: np.ndarray) -> Array:
 def processes_for(series: Sequence[Array]) -> Processes:
     """The grid for series with these `steps_of`. Its first point is independence.
 
-    The correlation rho over the median step has the reference prior (1 - rho²)^-½ (Berger and Yang
-    1994, Econometric Theory 10:461), which is uniform in arcsin(rho). Its negative half goes to
-    independence. The grid ends at the duration, since an error that lasts longer is a bias, which
-    residuals cannot show. Having a nugget is as likely as having none.
+    The prior is uniform in tau. One that favours short times, such as the reference prior of an
+    AR(1) process, covers under 90 % of strong drifts in 30 samples. The grid ends at the duration,
+    since an error that lasts longer is a bias, which residuals cannot show. Having a nugget is as
+    likely as having none.
     """
     steps = np.concatenate(series)
     starts = np.flatnonzero(np.isinf(steps))
@@ -61,10 +61,9 @@ def processes_for(series: Sequence[Array]) -> Processes:
     if not duration:
         return INDEPENDENT
     step = float(np.median(steps[(steps > 0) & np.isfinite(steps)]))
-    count = math.ceil(math.log(LONGEST * duration / (SHORTEST * step), RATIO)) + 1
-    taus = np.geomspace(SHORTEST * step, LONGEST * duration, count)
-    edges = np.arcsin(np.exp(-step / np.sqrt(taus[1:] * taus[:-1])))
-    masses = np.diff([0, *edges, math.pi / 2]) * 2 / math.pi * (1 - PRIOR_INDEPENDENT)
+    count = math.ceil(math.log(duration / (SHORTEST * step), RATIO)) + 1
+    taus = np.geomspace(SHORTEST * step, duration, count)
+    masses = taus / taus.sum() * (1 - PRIOR_INDEPENDENT)
     shares = np.array([0.5, *np.full(len(NUGGETS), 0.5 / len(NUGGETS))])
     return Processes(
         np.append(step, np.tile(taus, shares.size)),
@@ -106,3 +105,33 @@ def _whitened(columns: Array, steps: Array, processes: Processes) -> Iterator[tu
         white *= np.sqrt(variances)[:, None]
         determinants = np.log(variances).reshape(-1, size).sum(axis=1)
         yield white.T.reshape(width, -1, size).transpose(1, 2, 0), determinants
+
+
+class Interleaved:
+    """A few values of variables that were sampled in turn, and whose errors may be shared.
+
+    Each argument has an entry for each value, in order of experiment and time.
+    """
+
+    def __init__(
+        self, times: Array, experiment: np.ndarray, sample: np.ndarray, variable: np.ndarray
+    ) -> None:
+        grid = processes_for([steps_of(times, experiment)])
+        #: Each point of the grid, once for each of `SHARED`.
+        self.processes = Processes(
+            *(np.repeat(own, len(SHARED)) for own in grid._replace(prior=grid.prior / len(SHARED)))
+        )
+        tau, nugget = (own[:, None, None, None] for own in grid[:2])
+        lasting = np.exp(-np.abs(times - times[:, None]) / tau) * (
+            experiment == experiment[:, None]
+        )
+        across = np.where(variable == variable[:, None], 1, np.reshape(SHARED, (-1, 1, 1)))
+        correlations = across * ((1 - nugget) * lasting + nugget * (sample == sample[:, None]))
+        factors = np.linalg.cholesky(correlations.reshape(-1, times.size, times.size))
+        self._determinants = 2 * np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._whitening = np.linalg.inv(factors)
+
+    def products(self, columns: Array) -> tuple[Array, Array]:
+        """As the function `products` gives."""
+        white = self._whitening @ columns
+        return white.transpose(0, 2, 1) @ white, self._determinants

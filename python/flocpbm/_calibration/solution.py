@@ -14,6 +14,7 @@ from .._legacy import restore
 from .._systems import names
 from .._systems.base import System
 from .likelihood import Likelihood
+from .probes import Probes
 from .problem import Problem
 from .target import Target
 from .uncertainty import Evidence, Uncertainty, peak_from
@@ -52,6 +53,8 @@ class Outcome:
     #: With the fitted system.
     target: Target
     modelled: Array
+    #: Of the laws as they were in the fit; None in the fits of 0.1.0.
+    probes: Probes | None = None
 
     @property
     def system(self) -> System:
@@ -110,7 +113,7 @@ class Solution:
         if stored is not None and stored.form == likelihood.form:
             return stored
         peak = peak_from(self.problem.copy(), likelihood, self.point, self.residuals)
-        return Evidence.of(likelihood, [peak])
+        return Evidence.of(likelihood, peak.value)
 
     def criterion(self, evidence: Evidence) -> Criterion:
         """AIC and AICc.

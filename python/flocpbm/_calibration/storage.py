@@ -14,14 +14,17 @@ from .. import _checks as checks
 from .._atomic import replacing
 from .._checks import Array
 from .._data import outer
-from .._errors import located
+from .._data.signal import describe_function
+from .._errors import FitWarning, located, warn
 from .._integrate.options import Options
+from .._laws.custom import CustomLaw
 from .._laws.tables import Reader
 from .._public.stored import read_system
 from .._systems.base import System
 from .._version import __version__
 from . import legacy
 from .parameters import Free
+from .probes import changed
 from .problem import Problem
 from .sampling import Sampler
 from .solution import Outcome, Solution
@@ -104,6 +107,7 @@ def _experiment_table(outcome: Outcome, fitted: Target, residuals: Array) -> dic
         "units": target.units,
         "values": {name: target.values[name] for name in _COLUMNS},
         "modelled": outcome.modelled,
+        "probes": outcome.probes,
         "fitted_sigma": fitted.values["sigma"],
         "residuals": residuals,
     }
@@ -132,6 +136,8 @@ class _Functions:
             )
         self._known: dict[str, None] = {}
         self._missing: dict[str, str] = {}
+        #: The stored name and the given one, at each place where they differ.
+        self.renamed: dict[str, tuple[str, str]] = {}
 
     def system(self, table: Mapping[str, Any], label: str) -> System | None:
         """The system in `table`; None if it names a function that was not given."""
@@ -144,6 +150,9 @@ class _Functions:
             for key in (*reversed(keys), *others):
                 if key in self.given:
                     function: Callable[..., Any] = self.given[key]
+                    plain = function.function if isinstance(function, CustomLaw) else function
+                    if label and (own := describe_function(plain)["function"]) != name:
+                        self.renamed[place] = name, own
                     return function
             self._missing[place] = name
             return lambda *arguments, **parameters: 0.0
@@ -201,6 +210,14 @@ def load(path: Any, functions: Any) -> tuple[Solution, list[Outcome], Search]:
             raise ValueError(f"the file is damaged ({type(error).__name__}: {error})") from None
         for outcome in outcomes if supplied.given else ():
             _check_agreement(outcome, solution.problem.options, supplied)
+    has_probes = {place for outcome in outcomes for place in outcome.probes or ()}
+    for place, (before, now) in supplied.renamed.items():
+        if place not in has_probes:
+            warn(
+                f"the fit used {before} for {place}, and {now} was given. They agree on the fitted "
+                "data, but may differ in a forecast.",
+                FitWarning,
+            )
     return solution, outcomes, search
 
 
@@ -225,7 +242,7 @@ def _solution(document: Mapping[str, Any], supplied: _Functions) -> tuple[Soluti
     for index, (table, target) in enumerate(zip(tables, targets, strict=True)):
         modelled = _array("modelled", table["modelled"], target.values.size)
         fitted_target = target.of(problem.system_at(point, index))
-        outcomes.append(Outcome(str(table["label"]), fitted_target, modelled))
+        outcomes.append(Outcome(str(table["label"]), fitted_target, modelled, table.get("probes")))
 
     uncertainty = _uncertainty(document["uncertainty"], size)
     objective, known_sigma = str(document["objective"]), bool(document["absolute_sigma"])
@@ -268,6 +285,8 @@ def _target(table: Mapping[str, Any], system: System) -> Target:
 
 def _check_agreement(outcome: Outcome, options: Options, supplied: _Functions) -> None:
     """Refuse functions that are not those of the fit."""
+    if difference := next(changed(outcome.probes, outcome.system), None):
+        raise ValueError(f"{difference}; pass the one that the fit used")
     names, (found, _) = (
         outcome.target.values["name"],
         outcome.target.simulate(outcome.system, options),

@@ -1,7 +1,6 @@
 """How well the data fix the parameters: intervals, AIC and warnings, all from the likelihood."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from .._checks import Array
 from .._legacy import restore
 from .likelihood import Likelihood
 from .noise import ACCURACY
-from .posterior import Mixture, Peak, ascend, best_step, resolved_jacobian
+from .posterior import Mixture, Peak, ascend, best_step, resolved_jacobian, solved_ellipsoid
 from .problem import Problem, cost_of
 from .samples import Layout
 from .search import Search
@@ -35,10 +34,9 @@ class Evidence(NamedTuple):
     form: tuple[int, ...]
 
     @classmethod
-    def of(cls, likelihood: Likelihood, peaks: Sequence[Peak]) -> "Evidence":
-        """At the highest of the `peaks`."""
-        deviance = -2 * max(peak.value for peak in peaks)
-        return cls(deviance, int(likelihood.noise_parameters), likelihood.form)
+    def of(cls, likelihood: Likelihood, highest: float) -> "Evidence":
+        """For the `highest` logarithm."""
+        return cls(-2 * highest, int(likelihood.noise_parameters), likelihood.form)
 
 
 @dataclass(frozen=True)
@@ -100,13 +98,18 @@ def assess(
     covariance = covariance + gain @ gain.T
     variances = mixture.covariances.diagonal(axis1=1, axis2=2) + np.sum(gain**2, axis=1)
     ends = mixture.limits(mixture.centres, variances)
+    half = (ends[1] - ends[0]) / 2
+    solved = solved_ellipsoid(problem, linear, peak, centre, covariance, student)
+    longer = student * (np.sqrt(np.diag(solved[1])) - np.sqrt(np.diag(covariance)))
+    limits = ends + solved[0] - centre + [-longer, longer]
+    centre, covariance, highest = solved
     if is_exact := freedom < 1 and not known_sigma:
         unidentifiable[:], covariance = True, np.diag((problem.high - problem.low) ** 2)
-    ends[:, unidentifiable] = [[-np.inf], [np.inf]]
-    half = (ends[1] - ends[0]) / 2
+    ends[:, unidentifiable], half[unidentifiable] = [[-np.inf], [np.inf]], np.inf
 
     peaks = [peak, *_other_peaks(problem, likelihood, found, peak, half)]
     low, high, alternatives = _stretched(problem, likelihood, found, peaks, ends)
+    low, high = np.minimum(low, limits[0]), np.maximum(high, limits[1])
     # Nearly exact data can seem to fix what no instrument could.
     undetectable = found.best.cost + cost_of(UNDETECTABLE * problem.observed, absolute)
     for profile in found.profiles:
@@ -154,7 +157,7 @@ def assess(
         independent,
         scatter,
         np.clip(centre, problem.low, problem.high),
-        Evidence.of(likelihood, peaks),
+        Evidence.of(likelihood, max(highest, *(own.value for own in peaks))),
     )
 
 

@@ -23,6 +23,8 @@ from .options import Options
 
 #: Runs of up to 100 to this power times the first time scale are tried.
 _LONGEST_RUN = 7
+#: Each is looked at after these shares of its length, which no oscillation fits.
+_CHECKS = np.array([0, 0.37, 0.61, 1])
 #: A run has reached a root if it ends with no more than this share of the volume elsewhere.
 _REACHED = 1e-3
 #: Above this share of the volume, a class is in the body of the distribution and not its tail.
@@ -64,7 +66,9 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
     The signals must be constant. `typical` and `closed` are as for `pbmcore.steady.find`. The
     iteration can end at a root that repels, or at another root than a run would. Its answer is
     taken if that is stable and breakage holds the large flocs in check. Otherwise the iteration
-    starts from the ends of ever longer runs, until it stays where a run ended.
+    starts from the ends of ever longer runs, until it stays where a run ended. A root on a corner
+    of the rates, as in an overloaded clarifier, defeats the iteration; there a run that has come to
+    rest is the answer.
     """
     equations = case.equations()
     equations.set_inputs([signal.at(0.0) for signal in case.signals])
@@ -81,7 +85,7 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
     scale, found, total = _time_scale(case, typical), None, max(iterations, 0)
     for power in range(1, _LONGEST_RUN + 1):
         try:
-            run = integrate(case, np.array([0, scale * 100.0**power]), Options(rtol=1e-5))
+            run = integrate(case, times := scale * 100.0**power * _CHECKS, Options(rtol=1e-5))
         except SolverError:
             break
         root = run.number[-1].copy()
@@ -97,12 +101,25 @@ def find_steady_state(case: Case, typical: Array, closed: bool) -> SteadyState:
             # A slowly growing tail may yet take over, so then a longer run must agree.
             if stable and (not tail_grows or _same(earlier, found, typical)):
                 return found
+        elif iterations < 0 and (rest := _at_rest(case, run.number, times, typical)) is not None:
+            return SteadyState(rest, total, _inspect(case, system, rest, typical)[0])
         else:
             found = None
     if found is None:
         advice = "look at a long run, which may oscillate or run away"
         raise NoSteadyStateError(case.explained(f"no stable steady state was found; {advice}"))
     return found
+
+
+def _at_rest(case: Case, states: Array, times: Array, typical: Array) -> Array | None:
+    """Where a run stays, if its later `states` agree and so do those of a longer, finer one."""
+    total = (states[-1] / typical).sum()
+    if np.abs((states[1:] - states[-1]) / typical).sum(axis=1).max() < _REACHED * total:
+        with contextlib.suppress(SolverError):
+            later = _continued(case, states[-1], 100 * times, 1e-7)
+            if np.abs((later[1:] - later[-1]) / typical).sum(axis=1).max() < _RETURNED * total:
+                return np.array(later[-1])
+    return None
 
 
 def _same(first: SteadyState | None, second: SteadyState, typical: Array) -> bool:
