@@ -1,8 +1,11 @@
 """The clarifier against exact solutions, and the illustrative plant against a second program."""
 
+import math
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 from validation import clarifier as c
 
@@ -33,9 +36,22 @@ def test_the_batch_test_converges_to_kynch():
     assert c.orders(misplaced).min() > 0.65
 
 
+def floor_at_rest(layers):
+    """The lowest layer, if settling and compression cancel on each face of a bed of 4 kg/m²."""
+
+    def excess(solids):
+        held = solids
+        while (solids := solids - math.log1p(c.LAW.r * solids / 0.4 / layers) / c.LAW.r) > 5:
+            held += solids
+        return held / layers - 4
+
+    # The top layer of the bed holds what is left, which is less than the critical concentration.
+    return brentq(excess, 5, 20)
+
+
 def test_the_floor_of_a_compressed_bed_converges_at_first_order():
     floors = np.array([c.floor(layers) for layers in c.LAYERS])
-    assert floors == approx([10.94, 12.99, 14.27], abs=0.006)
+    assert floors == approx([floor_at_rest(layers) for layers in c.LAYERS], rel=1e-5)
     assert c.orders(floors - c.EXACT_FLOOR)[-1] == approx(1, abs=0.1)
 
 

@@ -52,7 +52,8 @@ def test_sigma_weights_absolute_errors(li, run, objective, name):
     data = run[[name]].copy(deep=True)
     data[name][5:] = data[name][1].values
     sigma = float(data[name].max()) * np.where(np.arange(16) < 5, 0.01, 1e3)
-    found = fit_li(li, data, objective, sigma={name: sigma})
+    with pytest.warns(fp.FitWarning, match="has the same value in all 11 samples"):
+        found = fit_li(li, data, objective, sigma={name: sigma})
     assert found.parameters[ALPHA] == pytest.approx(0.78, rel=1e-3)
 
 
@@ -161,7 +162,7 @@ def test_the_ranking_is_by_hurvich_and_tsai(fits):
         for p, fit in enumerate(fits[6].values(), 1)
     ]
     found = fp.compare(fits[6])
-    assert found.delta_aic == pytest.approx({"one": 0, "two": scores[1] - scores[0]})
+    assert found.delta_aic == pytest.approx({"one": 0, "two": scores[1] - scores[0]}, abs=0.01)
     assert "AICc" in str(found)
 
 

@@ -33,7 +33,7 @@ def test_a_whole_result_as_observations(li, run, guess):
     assert result.parameters == pytest.approx(TRUTH, rel=1e-4)
     assert all(low <= TRUTH[name] <= high for name, (low, high) in result.intervals.items())
     assert result.model == guess.replace(result.parameters)
-    assert result.converged and not result.notes
+    assert result.converged and all("finer grid" in note for note in result.notes)
     assert pickle.loads(pickle.dumps(result)).parameters == result.parameters
 
 

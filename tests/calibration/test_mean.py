@@ -10,7 +10,6 @@ from scipy import optimize, stats
 import flocpbm as fp
 from benchmarks import interval_coverage as coverage
 from flocpbm._calibration import serial
-from tests.calibration.test_serial import correlation, series
 
 #: Nothing happens in this model, so d43 stays that of the start.
 STILL = fp.Model(fp.Grid.geometric(5e-6, 2, 20))
@@ -29,7 +28,7 @@ def fitted(sizes, window=None, **options):
 def half_band(result, scatter):
     """Half of the band's width before it was put on a log scale."""
     last = result.predict(None, [0, 60], 10, variables=["d43"], scatter=scatter).isel(time=-1)
-    return float(last.d43 * np.log(last.d43_high / last.d43))
+    return float(last.d43 * np.log(last.d43_high / last.d43_low) / 2)
 
 
 @pytest.mark.parametrize("scatter", [False, True])
@@ -47,27 +46,49 @@ def test_a_median_has_half_pi_times_the_variance_of_a_mean():
     assert (median / mean) ** 2 == approx(math.pi / 2, rel=0.01)
 
 
-def test_the_scatter_includes_the_drift_that_the_mean_absorbed():
-    times = 60.0 * np.arange(1, 31)
-    noise = 0.3e-6 * coverage.drift(np.random.default_rng(1), times, 0.9)
-    layout, logs, variances = series(times), [], []
-    grid = [process for row in serial.Series(layout).processes() for process in row]
-    for process in grid:
-        dense = correlation(layout, process)
-        inverse = np.linalg.inv(dense)
-        squares = noise @ inverse @ noise - (inverse @ noise).sum() ** 2 / inverse.sum()
-        spread = np.linalg.slogdet(dense)[1] + np.log(inverse.sum())
-        logs.append(-(spread + 29 * np.log(squares)) / 2)
-        variances.append(squares / 29)
-    weights = np.exp(logs - np.max(logs)) * [process.prior for process in grid]
-    exact = optimize.brentq(
-        lambda h: np.average(stats.t.cdf(h / np.sqrt(variances), 29), weights=weights) - 0.975,
-        0,
-        1e-4,
-        xtol=1e-15,
+def dense_posterior(times, noise):
+    """For each serial process: its weight, the mean, its variance, and that of a value."""
+    grid, rows, spare = (
+        serial.processes_for([np.append(np.inf, np.diff(times))]),
+        [],
+        noise.size - 1,
     )
-    result = fitted(42e-6 + noise)
-    assert exact > 1.1 * stats.t.ppf(0.975, 29) * noise.std(ddof=1)
+    for tau, nugget, prior in zip(*grid, strict=True):
+        lasting = np.exp(-np.abs(times - times[:, None]) / tau)
+        dense = (1 - nugget) * lasting + nugget * np.eye(times.size)
+        inverse, determinant = np.linalg.inv(dense), np.linalg.slogdet(dense)[1]
+        mean = (inverse @ noise).sum() / inverse.sum()
+        squares = (noise - mean) @ inverse @ (noise - mean)
+        log = np.log(prior) - (determinant + np.log(inverse.sum()) + spare * np.log(squares)) / 2
+        rows.append([log, mean, squares / spare / inverse.sum(), squares / spare])
+    logs, *others = np.transpose(rows)
+    assert grid.prior.sum() == approx(1)
+    return np.exp(logs - logs.max()), *others
+
+
+def quantile(share, weights, centres, variances):
+    def excess(x):
+        return np.average(stats.t.cdf((x - centres) / variances**0.5, 29), weights=weights) - share
+
+    return optimize.brentq(excess, -1e-4, 1e-4, xtol=1e-15)
+
+
+TIMES = 60.0 * np.arange(1, 31)
+DRIFT = 0.3e-6 * coverage.drift(np.random.default_rng(1), TIMES, 0.9)
+
+
+def test_the_interval_of_a_drifting_mean_agrees_with_dense_matrices():
+    weights, means, variances, _ = dense_posterior(TIMES, DRIFT)
+    exact = [quantile(share, weights, means, variances) for share in (0.025, 0.975)]
+    last = fitted(42e-6 + DRIFT).predict(None, [0, 60], 10, variables=["d43"]).isel(time=-1)
+    found = np.array([last.d43_low, last.d43_high]) - 42e-6
+    assert found == approx(exact, abs=0.015 * np.ptp(exact))
+
+
+def test_the_scatter_includes_the_drift_that_the_mean_absorbed():
+    weights, _, _, variances = dense_posterior(TIMES, DRIFT)
+    exact, result = quantile(0.975, weights, 0, variances), fitted(42e-6 + DRIFT)
+    assert exact > 1.1 * stats.t.ppf(0.975, 29) * DRIFT.std(ddof=1)
     assert half_band(result, True) ** 2 - half_band(result, False) ** 2 == approx(exact**2, 0.03, 0)
 
 

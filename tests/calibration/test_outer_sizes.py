@@ -17,6 +17,9 @@ from flocpbm._files.scenario import read_observables
 from flocpbm.observables import SupernatantTSS, SupernatantTurbidity, Turbidity
 from tests.calibration import fractal
 
+# The data were made on this grid and scheme, whose error is 30 %.
+pytestmark = pytest.mark.filterwarnings("ignore:.*the grid is too coarse")
+
 TIMES = np.arange(0, 3601, 150.0)
 SHEAR, STEPS = fp.Schedule([0, 1800], [20, 80]), [(0, 20, 0.3), (1800, 80, 0.3)]
 START = fp.initial.LogNormal(30e-6, 1.4, 2e-5)

@@ -64,8 +64,10 @@ def test_a_loaded_result_is_the_one_that_was_saved(result, tmp_path):
 def test_the_frozen_result(result):
     kept = fp.FitResult.load(FROZEN)
     assert kept.parameters == pytest.approx(result.parameters, rel=1e-3)
-    bands = (r.predict(None, TIMES[:5], 40, experiment=0)["turbidity_high"] for r in (kept, result))
-    xr.testing.assert_allclose(*bands, rtol=0.01)
+    runs = (r.predict(None, TIMES[:5], 40, experiment=0)["turbidity"] for r in (kept, result))
+    xr.testing.assert_allclose(*runs, rtol=1e-3)
+    # It holds no likelihood, so one is made for the comparison.
+    assert fp.compare({"then": kept, "now": result}).weights["then"] == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_failed_save_leaves_the_old_file(result, tmp_path, monkeypatch):

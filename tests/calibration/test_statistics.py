@@ -110,7 +110,8 @@ def test_a_copy_of_a_variable_does_not_narrow_the_intervals(li, run):
         fp.fit(li[0], fp.Experiment(li[1], 28.2, data, variables=names), FREE, starts=1)
         for names in (["d50"], None)
     )
-    assert thrice.standard_errors == pytest.approx(once.standard_errors, rel=0.03)
+    # The two regressions cost two of the 13 degrees of freedom.
+    assert all(1 <= thrice.standard_errors[k] / once.standard_errors[k] < 1.2 for k in FREE)
 
 
 def normal_score(truth, estimate, low, high, degrees_of_freedom):

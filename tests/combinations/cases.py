@@ -173,6 +173,8 @@ class Case:
         number = run.layer_number.isel(layer=0 if place == "over" else -1) if rest else run.number
         if self.observed == "distributions":
             return shares(number.values)
+        if self.scheme == "high-order":  # tests/model/test_cuts.py checks how it reads the cut.
+            return OBSERVABLES["ntu"]._values(GRID, FLOCS, number.values, smooth=True)
         slow = FLOCS.non_settleable_fraction(GRID, np.eye(len(GRID)), 0.1 / 120)
         return 3.0 * number.values @ (np.pi / 4 * FLOCS.size(GRID) ** 2 * slow) + 0.5
 

@@ -181,6 +181,7 @@ def test_a_fit_and_its_predictions_warn_alike(kind):
 
 
 @each_scheme
+@pytest.mark.filterwarnings("ignore:the grid is too coarse")
 @pytest.mark.parametrize("system", ["model", "tank and clarifier"])
 def test_going_on_from_a_result_changes_nothing(system, scheme, tmp_path):
     own = case(system, scheme, "result")
@@ -194,7 +195,8 @@ def test_going_on_from_a_result_changes_nothing(system, scheme, tmp_path):
     starts = [first, xr.load_dataset(tmp_path / "run.nc"), member]
     for start in [*starts, first.number[-1]] if system == "model" else starts:
         again = subject.solve(start, [30], observables=OBSERVABLES, **shear)
-        for name in first.data_vars.keys() - {"solids_carried", "solids_fed", "solids_discharged"}:
+        running = "solids_carried", "solids_fed", "solids_discharged", "stream_tss_"
+        for name in [name for name in first.data_vars if not name.startswith(running)]:
             last = first[name][-1].values
             np.testing.assert_allclose(
                 again[name][0], last, 0, 1e-11 * np.nanmax(last), err_msg=name

@@ -16,6 +16,7 @@ MORE = table.random_rows(int(os.environ.get("FLOCPBM_COMBINATIONS", 0)), seed=1)
 pytestmark = [
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore:.*too narrow for the grid"),
+    pytest.mark.filterwarnings("ignore:.*the grid is too coarse"),
     pytest.mark.filterwarnings("ignore:flocs.density is at its upper bound"),
 ]
 

@@ -172,15 +172,31 @@ def tank_stepped(tank):
     return [tank.time, tank.measure("d43"), tank.measure("tss"), *tank.balance.values()]
 
 
+# Since 0.1.0, fast flocs in thin layers and cuts under the high-order scheme have been corrected.
+# So these samples are used in ways that neither touches.
+
+
 def network_stepped(stepper):
+    stored = [stepper.measure("overflow_tss"), *stepper.balance.values()]
     stepper.step(600)
-    found = [stepper.measure("overflow_tss"), stepper.measure("d43", "well")]
-    return [stepper.time, *found, *stepper.balance.values()]
+    return [*stored, stepper.time, stepper.measure("d43", "well"), stepper.balance["fed"]]
 
 
 def clarifier_stepped(stepper):
+    stored = [stepper.measure("underflow_tss"), *stepper.balance.values()]
     stepper.step(600, 0.43, sludge(), 0.22)
-    return [stepper.time, stepper.measure("underflow_tss"), *stepper.balance.values()]
+    return [*stored, stepper.time, stepper.balance["fed"]]
+
+
+def clarifier_fed(clarifier):
+    stepper = fp.ClarifierStepper(plant().model.replace({"efficiency": 0}), clarifier)
+    stepper.step(7200, 0.43, fp.initial.lognormal(GRID, 150e-6, 1.2, volume_fraction=0.02), 0.22)
+    return [stepper.measure("underflow_tss"), *stepper.balance.values()]
+
+
+def jar_read(observable):
+    model = jar_model().replace({"scheme": "fixed-pivot"})
+    return observable(model.solve(fp.initial.LogNormal(30e-6, 1.4, 5e-5), [0, 1], 0))[0]
 
 
 def jar_predicted(result):
@@ -205,7 +221,7 @@ USES = {
     "Tank-high-order": tank_stepped,
     "NetworkStepper": network_stepped,
     "ClarifierStepper": clarifier_stepped,
-    "Clarifier": lambda c: clarifier_stepped(fp.ClarifierStepper(plant().model, c)),
+    "Clarifier": clarifier_fed,
     "CustomLaw": lambda law: law(GRID.volumes, 40.0),
     "PowerOfShear": lambda power: [power(25)],
     "Model-laws": lambda models: map(last_d43, models),
@@ -216,10 +232,7 @@ USES = {
     "FitResult-plant": plant_predicted,
     "Errors": lambda errors: errors.rmse.values(),
     "starts": lambda starts: [last_d43(jar_model(), start) for start in starts],
-    "observables": lambda items: [
-        item(jar_model().solve(fp.initial.LogNormal(30e-6, 1.4, 5e-5), [0, 1], 0))[0]
-        for item in items
-    ],
+    "observables": lambda items: map(jar_read, items),
     "errors-and-warnings": lambda items: [len(type(item).__name__ + str(item)) for item in items],
 }
 #: The functions that each saved fit needs.

@@ -51,9 +51,11 @@ def test_a_run_goes_on_from_a_saved_result():
     saved = xr.load_dataset(FROZEN / "plant.nc")
     plant = fp.TankNetwork.from_json(saved.attrs["network"])
     later = plant.solve(saved, [3600, 7200])
-    whole = plant.solve("steady", [0, 3600, 7200])
     # That release stored the high-order state only without its negative classes.
-    np.testing.assert_allclose(later.overflow_tss, whole.overflow_tss[1:], rtol=1e-3)
+    np.testing.assert_allclose(later.overflow_tss[0], saved.overflow_tss[-1], rtol=1e-3)
+    np.testing.assert_allclose(later.layer_tss[0], saved.layer_tss[-1], rtol=1e-3)
+    held = later.solids_held + later.solids_discharged - later.solids_fed
+    np.testing.assert_allclose(held, saved.solids_held[-1], rtol=1e-3)
 
 
 def test_a_series_is_written_as_it_was(tmp_path):

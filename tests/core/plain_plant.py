@@ -10,6 +10,8 @@ from pbmcore.network import ONE, OUTSIDE, OVERFLOW, UNDERFLOW, Network
 HOUR, DAY = 3600.0, 86400.0
 BSM1 = {"area": 1500.0, "depth": 4.0, "feed_depth": 1.8, "v0": 474 / DAY, "r": 0.576}
 BSM1 |= {"blanket_solids": 3.0}
+#: In kg/m³. In a thinner suspension, the law allows the flux that it does here.
+THIN = 1.0
 FLOWS = 18061 / DAY, 18831 / DAY
 
 
@@ -20,12 +22,13 @@ def sludge_flux(above, below, water, v0, r):
         return water + v0 * np.exp(-r * x) * (1 - r * x)
 
     low, high = sorted([above, below])
+    thin = np.clip(THIN, low, high)
     inflection = np.clip(2 / r, low, high)
-    points = [low, high]
-    for a, b in ((low, inflection), (inflection, high)):
+    points = [low, thin, high]
+    for a, b in ((thin, inflection), (inflection, high)):
         if slope(a) * slope(b) < 0:
             points.append(brentq(slope, a, b))
-    fluxes = [(water + v0 * np.exp(-r * x)) * x for x in points]
+    fluxes = [water * x + v0 * np.exp(-r * max(x, THIN)) * max(x, THIN) for x in points]
     return min(fluxes) if above <= below else max(fluxes)
 
 
@@ -79,11 +82,13 @@ def fed_clarifier(lone, feed, layers, flows=FLOWS, masses=None, **design):
     return network
 
 
-def run(system, start, times, atol=1e-10, breakpoints=None, rtol=1e-6):
-    """The states at `times`, and the stepper."""
+def run(system, start, times, atol=1e-10, breakpoints=None, rtol=1e-6, highest=None):
+    """The states at `times`, and the stepper. `highest` takes the peaks of the gauges."""
     stepper, out = Stepper(system), np.empty((len(times), system.size))
     stepper.set_tolerances(rtol, atol * np.ones(system.size))
     start = start * np.ones(system.size)
+    if highest is not None:
+        stepper.monitor.watch(np.array(times, float), highest, np.zeros_like(highest))
     assert stepper.solve(start, np.array(times, float), breakpoints, out) == Status.SUCCESS
     return out, stepper
 

@@ -68,11 +68,12 @@ def test_steady_overflow_from_an_empty_start(layers):
 
 
 def test_an_overloaded_clarifier_passes_the_limiting_flux():
-    states, stepper = run(fed_clarifier(FAST, [7.0], 30), 0, [0, 20 * DAY])
+    system = fed_clarifier(FAST, [7.0], 30)
+    states, _ = run(system, 0, [0, 20 * DAY], highest=(highest := np.zeros((2, system.gauges))))
     x = np.linspace(4, 20, 100001)
     limit = np.min((FLOWS[1] / BSM1["area"] + BSM1["v0"] * np.exp(-BSM1["r"] * x)) * x)
     assert states[-1, -1] * FLOWS[1] / BSM1["area"] == pytest.approx(limit, 1e-6)
-    assert stepper.monitor.blankets[0] > 0.95 * BSM1["depth"]
+    assert highest[:, 0].max() > 0.95 * BSM1["depth"]
 
 
 @pytest.mark.parametrize("layers", [10, 30, 90])
@@ -116,11 +117,10 @@ def test_blanket_is_interpolated_between_centres():
 
 def test_the_monitor_keeps_the_highest_blanket_between_outputs():
     system = column(20)
-    states, stepper = run(system, np.repeat([0, 4.0], 10), [0, DAY])
-    assert stepper.monitor.blankets == [pytest.approx(0.475 + 0.05 / 4, 1e-3)]
+    highest = np.zeros((2, system.gauges))
+    states, _ = run(system, np.repeat([0, 4.0], 10), [0, DAY], highest=highest)
+    assert highest[:, 0].max() == pytest.approx(0.475 + 0.05 / 4, 1e-3)
     assert system.blanket(states)[-1] < 0.3
-    stepper.monitor.reset(0, 0)
-    assert stepper.monitor.blankets == [0]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pbmcore.aggregation import Kernel, Pairs
 from pbmcore.balance import Balance
 from pbmcore.blocks import BlockNewtonMatrix
 from pbmcore.breakage import Fragments
-from pbmcore.clarifier import Clarifier
+from pbmcore.clarifier import GAUGES, Clarifier
 from pbmcore.compartments import Compartments
 from pbmcore.linear import DenseNewtonMatrix
 from pbmcore.network import ONE, OUTSIDE, OVERFLOW, REMOVED, UNDERFLOW, Network
@@ -221,9 +221,9 @@ def test_the_monitor_numbers_layers_as_vessels():
     system = plant(tallies=())
     state = np.tile(FEEDS[0], SIZES.size)
     state[8 * N - 1] = 1
-    _, stepper = run(system, state, [0, 1e-6])
+    _, stepper = run(system, state, [0, 1e-6], highest=(highest := np.zeros((2, system.gauges))))
     assert stepper.monitor.peaks[1] == 7
-    assert stepper.monitor.blankets == [pytest.approx(0.4 * (3.5 + 30 / 32))]
+    assert highest[:, -len(GAUGES)].max() == pytest.approx(0.4 * (3.5 + 30 / 32))
 
 
 @pytest.mark.parametrize(

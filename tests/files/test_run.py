@@ -30,7 +30,7 @@ def test_the_demo(command, edited, figures, tmp_path, integrator):
     path = edited(('"native"', f'"{integrator}"'))
     done = command("run", path, "-o", "new/run.nc", "--plot", "run.png")
     assert (done.status, done.err) == (0, "")
-    assert done.out.splitlines()[-1].split()[5] == "128.3"
+    assert done.out.splitlines()[-3].split()[5] == "128.3"
     run = xr.load_dataset("new/run.nc", engine="scipy")
     assert run.d43[-1] == pytest.approx(128.3e-6, abs=1e-7)
     assert run.attrs["integrator"] == integrator
@@ -135,7 +135,7 @@ def test_tanks_settle_to_their_steady_state_and_names_stay_text(command, edited,
     dynamic = command("run", path, "-o", "a.csv", "--plot", "a.png")
     steady = command("run", path, "--steady", "--plot", "b.png")
     assert (dynamic.status, steady.status) == (0, 0)
-    assert dynamic.out.splitlines()[-1].split() == steady.out.splitlines()[-1].split()
+    assert dynamic.out.splitlines()[-3].split() == steady.out.splitlines()[-3].split()
     assert "\x1b" not in dynamic.out
     assert ",'=1+" in (tmp_path / "a.csv").read_text()
 

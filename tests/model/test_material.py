@@ -127,7 +127,7 @@ breakage = {{ law = "linear", coefficient = "100 1/(m*s)" }}
 def test_a_scenario_says_which_size_it_shows(tmp_path, capsys, head, size, heading):
     (tmp_path / "s.toml").write_text(SCENARIO.format(head=head, size=size))
     assert main(["run", str(tmp_path / "s.toml"), "--plot", str(tmp_path / "s.png")]) == 0
-    header, first, _ = capsys.readouterr().out.splitlines()[-3:]
+    header, first, _ = capsys.readouterr().out.splitlines()[-5:-2]
     assert heading in header and ("outer" in header) == bool(head or size)
     if not head:
         assert float(first.split()[3]) == pytest.approx(30, rel=1e-3)

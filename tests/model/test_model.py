@@ -35,13 +35,12 @@ def test_user_laws_give_the_same_run_as_the_built_in_ones(integrator):
     assert misplaced(found, expected, own.grid.volumes) < 1e-5
 
 
-def test_a_user_law_is_evaluated_once_for_each_shear(li):
+def test_a_user_law_is_evaluated_once_for_each_level_of_shear(li):
     model, start = li
     seen = []
     model = model.replace({"efficiency": lambda u, v, shear: seen.append(shear) or 0.1})
-    model.integrate(start, [0, 60], fp.Schedule([0, 20, 40], [30, 60, 30]))
-    model.rhs(start, 60)
-    assert seen == [30, 60]
+    model.integrate(start, [0, 100], fp.Schedule([0, 20, 40, 60, 80], [30, 60, 30, 60, 30]))
+    assert seen == [30, 60, 30, 60, 30]
 
 
 def test_a_new_model_sees_what_a_function_gives_now():

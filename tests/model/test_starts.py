@@ -114,9 +114,9 @@ def test_every_start_holds_the_volume_asked_for(name):
 
 
 @pytest.mark.parametrize("name", ["lognormal", "exponential", "density"])
-@pytest.mark.parametrize("size", [1e-6, 1e-3])
-def test_volume_beyond_the_grid_is_kept_and_reported(name, size):
-    with pytest.warns(fp.GridWarning, match="widen the grid") as caught:
+@pytest.mark.parametrize(("size", "advice"), [(1e-6, "primary particles"), (1e-3, "widen the")])
+def test_volume_beyond_the_grid_is_kept_and_reported(name, size, advice):
+    with pytest.warns(fp.GridWarning, match=advice) as caught:
         assert STARTS[name](size, volume_fraction=2e-3) @ V == close(2e-3)
     assert caught[0].filename == __file__
 

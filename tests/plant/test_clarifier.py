@@ -78,7 +78,8 @@ def test_the_interface_of_a_thin_sludge_in_a_closed_column():
 
 def test_flocs_too_small_for_the_hindered_law_are_warned_of():
     model, start = c.classes(np.array([0.5, 1.0]) / c.HOUR, [2.0, 2.0])
-    with pytest.warns(UserWarning, match="0.75 m/h on average.*the law gives 1.97 m/h"):
+    # They sink at 0.75 m/h on average, and the law gives 1.97 m/h.
+    with pytest.warns(UserWarning, match="sinks at only 38 % of the law's velocity"):
         fp.TankNetwork.column(model, c.settler()).solve(start, [0, 60])
 
 

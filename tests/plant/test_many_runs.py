@@ -81,7 +81,9 @@ def survey():
 def fitted():
     guess = c.plant(layers=4).replace({"efficiency": 0.1, "fragments.other.particles": 4})
     free = {"efficiency": (0.01, 0.3), "fragments.other.particles": (1, 50)}
-    return fp.fit(guess, survey(), free, starts=1)
+    # At the highest flow and shear, a finer grid loses the sludge.
+    with pytest.warns(UserWarning, match="too coarse|two steady states"):
+        return fp.fit(guess, survey(), free, starts=1)
 
 
 def test_a_fit_to_the_effluent_recovers_the_efficiency_and_the_erosion(fitted):

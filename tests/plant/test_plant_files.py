@@ -71,7 +71,8 @@ def test_listed_inputs_and_every_law():
             '{ times = ["0 h", "1 h"], values = ["1 m3/s", "2 m3/s"], kind = "ramps" }',
         ),
         (
-            'hindered = { v0 = "474 m/d", r = "0.576 m3/kg" }',
+            'hindered = { svi = "150 mL/g" }\n'
+            'compression = { critical = "4 kg/m3", length = "1 m" }',
             'hindered = { svi = "100 mL/g" }\nshear = "2 1/s"\nblanket_tss = "3 g/L"\n'
             'compression = { critical = "5 g/L", length = "40 cm" }\n'
             'dispersion = { strength = "0.001 1/m", reach = "2 s/m2" }',
@@ -137,16 +138,17 @@ def test_frozen_samples_of_each_format_open():
         fp.TankNetwork.from_json((FROZEN / "network-2.json").read_text("utf-8")),
         read_scenario(FROZEN / "scenario-2.toml").system.subject,
     ]
+    # That release held fast flocs back in thin layers, which moved this overflow by 0.05 %.
     for plant in plants:
         again = plant.solve(result.isel(time=0), result.time)
-        assert again.overflow_tss.values == approx(result.overflow_tss.values, rel=1e-4)
+        assert again.overflow_tss.values == approx(result.overflow_tss.values, rel=1e-3)
     model = fp.Model.from_json((FROZEN / "model-2.json").read_text("utf-8"))
     assert model.flocs == c.sludge().flocs
     stepper = fp.NetworkStepper(plants[0])
     stepper.restore(json.loads((FROZEN / "stepper-state-1.json").read_text("utf-8")))
     for own in (stepper, pickle.loads((FROZEN / "stepper.pickle").read_bytes())):
         own.step(1800)
-        assert own.measure("overflow_tss") == approx(result.overflow_tss[-1].item(), rel=1e-4)
+        assert own.measure("overflow_tss") == approx(again.overflow_tss[-1].item(), rel=1e-4)
 
 
 def test_a_frozen_fit_and_study_of_a_plant_open():

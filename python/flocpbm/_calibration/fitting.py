@@ -208,7 +208,11 @@ def fit(
                 start.source.to_grid(own.model.grid, own.model.flocs)  # Warns of volume beyond it.
         with located(f"experiment {label}"):
             values, run = target.simulate(own, options)
-        cautions, error = own.doubts(run, run.times, options, always=True)
+        seen = dict.fromkeys(fitted[index].values["name"].tolist())
+        # A user's function is called at its own times alone, so a size stands in for it.
+        checked = [target.sampler.find(name)[0] for name in seen if name not in target.own_times]
+        checked = checked or own.summaries(["d50"])[:1]
+        cautions, error = own.doubts(run, run.times, options, checked)
         cautions.warn(own.model.grid, f" in experiment {label}" if len(runs) > 1 else "")
         grid_errors += [] if error is None else [(error, label)]
         outcomes.append(Outcome(label, target.of(own), values, probes_of(own)))

@@ -21,6 +21,8 @@ RATIO = 1.5
 SHORTEST = 1 / 3
 #: The prior probability that errors do not persist.
 PRIOR_INDEPENDENT = 1 / 3
+#: Up to so many median steps the prior is uniform in tau, and beyond that in its logarithm.
+EVEN_UP_TO = 15
 #: Stands for no nugget, and keeps the correlation matrix regular where times repeat.
 NO_NUGGET = 1e-6
 #: The other nuggets. Their odds rise by factors of 4, from 1:16 to 4:1.
@@ -50,8 +52,8 @@ def steps_of(times: Array, series: np.ndarray) -> Array:
 def processes_for(series: Sequence[Array]) -> Processes:
     """The grid for series with these `steps_of`. Its first point is independence.
 
-    The prior is uniform in tau. One that favours short times, such as the reference prior of an
-    AR(1) process, covers under 90 % of strong drifts in 30 samples. The grid ends at the duration,
+    A prior that favours short times, such as the reference prior of an AR(1) process,
+    covers under 90 % of strong drifts in 30 samples. The grid ends at the duration,
     since an error that lasts longer is a bias, which residuals cannot show. Having a nugget is as
     likely as having none.
     """
@@ -63,7 +65,8 @@ def processes_for(series: Sequence[Array]) -> Processes:
     step = float(np.median(steps[(steps > 0) & np.isfinite(steps)]))
     count = math.ceil(math.log(duration / (SHORTEST * step), RATIO)) + 1
     taus = np.geomspace(SHORTEST * step, duration, count)
-    masses = taus / taus.sum() * (1 - PRIOR_INDEPENDENT)
+    masses = np.minimum(taus, EVEN_UP_TO * step)
+    masses *= (1 - PRIOR_INDEPENDENT) / masses.sum()
     shares = np.array([0.5, *np.full(len(NUGGETS), 0.5 / len(NUGGETS))])
     return Processes(
         np.append(step, np.tile(taus, shares.size)),

@@ -103,7 +103,10 @@ def across_jumps(rate: Callable[[Array], Array], grid: Grid, rates: Array) -> Ar
     for _ in range(_ROUNDS if lower.size else 0):
         points = np.linspace(places[:, 0], places[:, 1], _PARTS + 1, axis=1)
         try:
-            values = np.broadcast_to(np.asarray(rate(np.exp(points)), float), points.shape)
+            # The count of sizes is never the grid's, so a table for its classes does not fit.
+            sizes = np.resize(np.exp(points), points.size + (points.size == len(grid)))
+            values = np.broadcast_to(np.asarray(rate(sizes), float), sizes.shape)
+            values = values[: points.size].reshape(points.shape)
         except (ValueError, TypeError, LookupError):  # It knows only the grid's own sizes.
             return rates
         steepest = np.abs(np.diff(values)).argmax(axis=1)[:, None] + [0, 1]

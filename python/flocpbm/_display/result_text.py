@@ -102,7 +102,10 @@ def _clarifier(run: xr.Dataset, most: int) -> str:
         end = run.sel(stream=stream).isel(time=-1)
         time = end["stream_tss_peak_time"].item() / seconds
         peak = 1e3 * end["stream_tss_peak"].item()
-        lines.append(f"The overflow of {name} is worst at {time:.4g} {unit}, with {peak:.4g} mg/L.")
+        when = f"{time:.4g} {unit}"
+        if peak > 1.01 * values[:, 1].max():
+            when += ", between the reported times"
+        lines.append(f"The overflow of {name} is worst at {when}, with {peak:.4g} mg/L.")
     return "\n".join(lines)
 
 

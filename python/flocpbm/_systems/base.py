@@ -254,18 +254,22 @@ class System(ABC):
         """
 
     def doubts(
-        self, trajectory: Trajectory, times: Array | None, options: Options, always: bool = False
+        self,
+        trajectory: Trajectory,
+        times: Array | None,
+        options: Options,
+        checked: Sequence[str] | None = None,
     ) -> tuple[Cautions, finer.GridError | None]:
         """The cautions of a `run` that a user is to see, with those that take further runs.
 
         It is checked on a finer grid if its ripples may have mattered or, where that is cheap,
-        `always`. The error so found is returned too.
+        if variables are to be `checked`; none stands for the main ones. The error is returned too.
         """
         found = trajectory.cautions
         is_rippled = found.ripples > RIPPLE_LIMIT
-        if not (is_rippled or always) or not finer.is_cheap(self, trajectory):
+        if not (is_rippled or checked is not None) or not finer.is_cheap(self, trajectory):
             return found, None
-        if (error := finer.estimate(self, trajectory, times, options)) is None:
+        if (error := finer.estimate(self, trajectory, times, options, checked or ())) is None:
             return found, None
         is_large = error.share > (finer.RIPPLED_ERROR if is_rippled else finer.LARGE_ERROR)
         text = error.warning(self) if is_large and found.top_share <= TOP_LIMIT else ""
@@ -308,7 +312,9 @@ class System(ABC):
         """
         times = None if options is None else checks.increasing("times", times, "s")
         trajectory = self.run(times, options or _STEADY, None, progress)
-        cautions, error = self.doubts(trajectory, times, options or _STEADY, check_grid)
+        cautions, error = self.doubts(
+            trajectory, times, options or _STEADY, () if check_grid else None
+        )
         cautions.warn(self.model.grid)
         result = self.labelled(trajectory, over_time=times is not None)
         if check_grid and not self.model.grid._is_uniform:

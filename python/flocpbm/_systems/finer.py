@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._checks import Array
 from .._data.geometry import outer_exponent
+from .._data.results import SHARES
 from .._errors import SolverError
 from .._integrate.cautions import RIPPLE_LIMIT
 from .._integrate.options import Options
 from .._model.high_order import MAX_RATIO, MIN_CLASSES, MIN_RATIO
 
-if TYPE_CHECKING:
-    from .base import System, Trajectory
+#: Those of `base`, which imports this module.
+System: TypeAlias = Any
+Trajectory: TypeAlias = Any
 
 #: A larger relative error is warned about. The papers' own grids stay below it.
-LARGE_ERROR = 0.25
+LARGE_ERROR = 0.3
 #: And so is this one, if the ripples of the high-order scheme caused the check.
 RIPPLED_ERROR = 0.03
 #: A grid with more classes is not checked unasked, nor a run whose evaluations of the rates, times
@@ -42,7 +45,9 @@ class GridError(NamedTuple):
     def __str__(self) -> str:
         when = "" if self.time is None else f" at {self.time:g} s"
         if not self.value < 2 * self.finer or not self.value > self.finer / 2:
-            return f"{self.name} is {self.value:.3g}{when}, but {self.finer:.3g} on a finer grid"
+            return (
+                f"{self.name} is {self.value:.3g}{when}, where it should be about {self.finer:.3g}"
+            )
         side = "large" if self.value > self.finer else "small"
         return f"{self.name} is about {100 * self.share:.2g} % too {side}{when}"
 
@@ -82,16 +87,25 @@ def _reference(system: System, factor: int) -> tuple[System, float]:
 
 
 def estimate(
-    system: System, trajectory: Trajectory, times: Array | None, options: Options
+    system: System,
+    trajectory: Trajectory,
+    times: Array | None,
+    options: Options,
+    wanted: Sequence[str],
 ) -> GridError | None:
     """The error of `trajectory`, which `system` gave at `times`; None if it cannot be found.
 
-    The finer run takes the high-order scheme if it can, since two runs of a second-order scheme can
-    both run away too soon, and then agree. Flocs on a uniform grid have no sizes between its own.
+    It is that of the `wanted` variables, or else of the main ones. A distribution stands for its
+    median. The finer run takes the high-order scheme if it can, since two runs of a second-order
+    scheme can both run away too soon, and then agree. Flocs on a uniform grid have no sizes between
+    its own.
     """
     flocs = system.model.flocs
     prefix = "outer_" if flocs and outer_exponent(flocs) != 1 else ""
-    names = [n for n in system.summaries([f"{prefix}d50", f"{prefix}d43"]) if n != "blanket_height"]
+    names = [name.replace(SHARES, "d50") for name in wanted]
+    names = names or system.summaries([f"{prefix}d50", f"{prefix}d43"])
+    # The layers, and not the grid, limit a blanket's height.
+    names = [name for name in names if name != "blanket_height"] or system.summaries([])[:1]
     if system.model.grid._is_uniform:
         return None
     quick, found = replace(options, integrator="native", rtol=max(options.rtol, 1e-5)), None

@@ -142,9 +142,13 @@ class Network(System):
         return Trajectory(times, contents, doubts, run.attrs(), operation, totals)
 
     def doubts(
-        self, trajectory: Trajectory, times: Array | None, options: Options, always: bool = False
+        self,
+        trajectory: Trajectory,
+        times: Array | None,
+        options: Options,
+        checked: Sequence[str] | None = None,
     ) -> tuple[Cautions, GridError | None]:
-        found, error = super().doubts(trajectory, times, options, always)
+        found, error = super().doubts(trajectory, times, options, checked)
         network, operation, states = self.subject, trajectory.operation, trajectory.states
         if not cautions.returning(network):
             return found, error
