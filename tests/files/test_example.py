@@ -55,3 +55,23 @@ def test_a_failure_leaves_no_part_of_the_example(monkeypatch):
 def test_a_misspelt_name_gets_a_suggestion(capsys):
     assert main(["example", "plants"]) == 2
     assert "did you mean 'plant'" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("plant", "run storm.toml"),
+        ("plant", "sweep storm.toml"),
+        ("plant", "run well.toml --grid-error"),
+        ("plant", "sweep well.toml"),
+        ("plant", "fit survey.toml"),
+        ("turbidity", "fit turbidity.toml"),
+        ("flocculator", "run flocculator.toml"),
+        ("li2019", "run li2019.toml"),
+        ("sweep", "sweep sweep.toml"),
+    ],
+)
+def test_an_example_gives_no_warning(name, command, capsys):
+    assert main(["example", name]) == main(command.split()) == 0
+    assert capsys.readouterr().err == ""

@@ -120,3 +120,30 @@ def test_erosion_by_volume_sheds_the_same_on_any_grid():
         counts = fp.fragments.Erosion(volume=1e-15).counts(grid)
         np.testing.assert_allclose(counts[0, 12:] * grid.volumes[0], 1e-15)
         np.testing.assert_allclose(grid.volumes @ counts, grid.volumes)
+
+
+@pytest.mark.parametrize("role", ["efficiency", "breakage"])
+def test_a_function_whose_variable_has_changed_gives_its_new_rates(role):
+    scale, start = [1.0], fp.initial.LogNormal(20e-6, 1.5, 3e-4)
+    laws = {
+        "efficiency": lambda u, v, shear: 0.3 * scale[0],
+        "breakage": lambda v, shear: 0.02 * scale[0] * (v / 5e-13) ** (2 / 3),
+    }
+
+    def model():
+        grid, breakage = fp.Grid.geometric(2e-6, 2, 26), fp.breakage.PowerOfSize(0.02, 1e-4, 50, 2)
+        return fp.Model(grid, fp.collision.Shear(), 0.3, breakage).replace({role: laws[role]})
+
+    def sizes(own, tank):
+        tank.restore(empty)
+        tank.step(600, 50)
+        return [own.solve(start, [0, 600], 50).d43[-1].item(), tank.measure("d43")]
+
+    used = model()
+    tank = fp.Tank(used, 1.0, start)
+    empty = tank.save()
+    before = sizes(used, tank)
+    scale[0] = 0.5
+    fresh = sizes(model(), fp.Tank(model(), 1.0, start))
+    assert sizes(used, tank) == pytest.approx(fresh, rel=1e-4)
+    assert fresh != pytest.approx(before, rel=0.1)

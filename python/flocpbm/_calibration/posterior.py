@@ -25,6 +25,8 @@ NEGLIGIBLE = 1e-4
 STRAIGHT, CLOSE = 0.003, 0.05
 #: The multiples of an axis at which its end is looked for.
 FACTORS = (1.0, 1.4, 2.0, 3.0)
+#: A valley is followed for up to this multiple of each shorter axis.
+SIDEWAYS = 5.0
 
 
 class Peak(NamedTuple):
@@ -208,7 +210,8 @@ def solved_ellipsoid(
     """The centre and covariance once checked by solves, and the highest ln L that those met.
 
     Each end of an axis moves out to where ln L is as low as the linear model has it at that end
-    (Geweke 1989, Econometrica 57:1317). None moves in, since an axis may leave a curved valley.
+    (Geweke 1989, Econometrica 57:1317). A valley may bend, so the shorter axes are free to follow.
+    That is only approximate, and so no end moves in.
     """
     reach, highest = problem.reach(centre), peak.value
     variances, axes = np.linalg.eigh(covariance / np.outer(reach, reach))
@@ -216,13 +219,15 @@ def solved_ellipsoid(
     axes, factors = reach[:, None] * axes * lengths, np.ones((2, centre.size))
     for k in np.flatnonzero(lengths > STRAIGHT).tolist():
         for side, way in enumerate((-axes[:, k], axes[:, k])):
-            level, last = linear.at(centre + way - peak.point).total, (0.0, 0.0)
+            expected = peak.residuals + peak.jacobian @ (centre + way - peak.point)
+            across = peak.jacobian @ axes[:, :k]
+            level, last = _across(linear.likelihood, expected, across)[1], (0.0, 0.0)
             for factor in FACTORS if level < peak.value - SETTLED else ():
                 point = centre + factor * way
                 if ((point < problem.low) | (point > problem.high)).any():
                     break
-                value = linear.likelihood(problem.residuals(point))
-                highest = max(highest, value)
+                solved, value = _across(linear.likelihood, problem.residuals(point), across)
+                highest = max(highest, solved)
                 # The root of the fall is linear near a maximum.
                 fall = math.sqrt(max(peak.value - value, 0) / (peak.value - level))
                 if fall > 1 - CLOSE:
@@ -234,3 +239,21 @@ def solved_ellipsoid(
         return centre, covariance, highest
     shift, axes = axes @ (factors[1] - factors[0]) / 2, axes * factors.mean(axis=0) / student
     return centre + shift, axes @ axes.T, highest
+
+
+def _across(likelihood: Likelihood, residuals: Array, slopes: Array) -> tuple[float, float]:
+    """ln L, and what it rises to after a step along the directions that have these `slopes`."""
+    if not np.isfinite(residuals).all():
+        return -np.inf, -np.inf
+    linear, ends = likelihood.linearised(residuals, slopes), np.full(slopes.shape[1], SIDEWAYS)
+    here = linear.at(0 * ends)
+    if not ends.size:
+        return here.total, here.total
+    # A process that is unlikely here may be the likeliest after the step.
+    steps = np.zeros(here.gradient.shape)
+    for _ in range(2):
+        found = linear.at(steps)
+        information = found.information + np.diag(ends**-2.0)
+        steps = steps + _newton(found.gradient, information, -ends - steps, ends - steps)
+    best = steps[linear.at(steps).value.argmax()]
+    return here.total, max(here.total, linear.at(best).total)

@@ -13,7 +13,6 @@ from .._checks import Array
 from .._data.geometry import outer_exponent
 from .._data.results import SHARES
 from .._errors import SolverError
-from .._integrate.cautions import RIPPLE_LIMIT
 from .._integrate.options import Options
 from .._model.high_order import MAX_RATIO, MIN_CLASSES, MIN_RATIO
 
@@ -28,6 +27,8 @@ RIPPLED_ERROR = 0.03
 #: A grid with more classes is not checked unasked, nor a run whose evaluations of the rates, times
 #: its compartments, times the square of its classes come to more.
 _MOST_CLASSES, _MOST_WORK = 200, 5e8
+#: A finer run with more ripples than this may itself run away too soon, so a third is made.
+_SMOOTH = 1e-6
 #: An amount below this share of its greatest value is compared with that share.
 _SMALL = 0.01
 
@@ -117,7 +118,7 @@ def estimate(
             pairs = system.values(trajectory, names), finer.values(run, names)
             each = [_error(name, pairs[0][name], pairs[1][name], left, times) for name in names]
             found = max(each, key=lambda error: error.share)
-            if run.cautions.ripples <= RIPPLE_LIMIT or len(finer.model.grid) > _MOST_CLASSES:
+            if run.cautions.ripples <= _SMOOTH or len(finer.model.grid) > _MOST_CLASSES:
                 break
     return found
 
