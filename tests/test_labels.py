@@ -203,6 +203,7 @@ NOT_NUMBERS = {
     "CustomLaw.__call__": {"arguments"},
     "compare": {"results"},
     "FitResult.load": {"functions"},
+    "FitResult.log_likelihood": {"values"},
     "read_psd": {"columns"},
     # These are passed on to a call that is tried.
     "TankNetwork": {"clarifiers", "feed_tss", "units"},

@@ -230,3 +230,12 @@ def test_a_law_that_changes_after_the_fit_is_warned_of():
     scale[0] = 2.0
     with pytest.warns(fp.FitWarning, match="has changed since the fit"):
         found.predict(None, [0, 600], 50)
+
+
+def test_an_instruments_classes_do_not_broaden_a_fitted_distribution():
+    edges = np.geomspace(4e-6, 400e-6, 31)
+    shares = 100 * np.diff(stats.norm.cdf(np.log(edges / 40e-6) / math.log(1.4)))
+    samples = [fp.Distribution(edges, shares, time=time) for time in (0.0, 60.0)]
+    model, jar = STILL.replace({"scheme": "high-order"}), fp.Experiment(START, 10, samples)
+    found = fp.fit(model, jar, {"initial.sigma_g": (1.1, 2)}, starts=1)
+    assert math.log(found.parameters["initial.sigma_g"]) == approx(math.log(1.4), rel=0.002)

@@ -181,7 +181,7 @@ def test_a_fit_and_its_predictions_warn_alike(kind):
 
 
 @each_scheme
-@pytest.mark.filterwarnings("ignore:the grid is too coarse")
+@pytest.mark.filterwarnings("ignore:.*the grid is too coarse")
 @pytest.mark.parametrize("system", ["model", "tank and clarifier"])
 def test_going_on_from_a_result_changes_nothing(system, scheme, tmp_path):
     own = case(system, scheme, "result")

@@ -106,7 +106,7 @@ def test_a_fitted_plant_predicts_and_is_saved(fitted, tmp_path):
         assert (run.overflow_tss_low < run.overflow_tss).all()
     with pytest.warns(fp.FitWarning, match="extrapolates") as said:
         fitted.predict("steady", [0], {"well": 200})
-    assert "shear of 200 1/s" in str(said[0].message)
+    assert any("shear of 200 1/s" in str(warning.message) for warning in said)
 
 
 def test_the_figure_of_steady_experiments(fitted):

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -225,8 +225,7 @@ def fit(
     if absolute_sigma:
         notes += consistency.misfit_notes(residuals, estimate.degrees_of_freedom)
     solution = Solution(problem, best.point, residuals, estimate, objective, absolute_sigma)
-    aic = solution.criterion(cast(uncertainty.Evidence, estimate.evidence)).aic
-    result = FitResult(solution, outcomes, best.converged, solves, aic, notes)
+    result = FitResult(solution, outcomes, best.converged, solves, notes)
     after_search += consistency.fractal_warnings(runs, outcomes)
     for message in (*after_search, *result.warnings):
         warn(message, FitWarning)

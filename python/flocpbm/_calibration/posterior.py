@@ -214,6 +214,8 @@ def solved_ellipsoid(
     That is only approximate, and so no end moves in.
     """
     reach, highest = problem.reach(centre), peak.value
+    if linear.likelihood.processes.tau.size == len(linear.likelihood.counts) == 1:
+        return centre, covariance, highest  # It is least squares, whose profiles the search has.
     variances, axes = np.linalg.eigh(covariance / np.outer(reach, reach))
     lengths = student * np.sqrt(np.maximum(variances, 0))
     axes, factors = reach[:, None] * axes * lengths, np.ones((2, centre.size))

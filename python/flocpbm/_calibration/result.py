@@ -96,7 +96,6 @@ class FitResult:
         outcomes: list[Outcome],
         converged: bool,
         solves: int,
-        aic: float,
         notes: list[str],
     ) -> None:
         self._solution, self._outcomes = solution, outcomes
@@ -121,7 +120,8 @@ class FitResult:
         }
         self.models: dict[str, Any] = {own.label: own.system.model for own in outcomes}
         self.err1, self.err2, self.rmse = self.errors()
-        self.aic, self.objective = aic, solution.objective
+        evidence, self.objective = uncertainty.evidence, solution.objective
+        self.aic = math.nan if evidence is None else solution.criterion(evidence).aic
         self.degrees_of_freedom = uncertainty.degrees_of_freedom
         self.autocorrelation, beyond_chance = autocorrelation(problem, solution.residuals)
         self.converged, self.solves = converged, solves
@@ -134,7 +134,7 @@ class FitResult:
         if self.autocorrelation > CORRELATED and beyond_chance:
             factor = math.sqrt((1 + self.autocorrelation) / max(1 - self.autocorrelation, 1e-3))
             effect = f"so the intervals are too narrow, by a factor of {factor:.1f} or more"
-            if uncertainty.evidence is not None and uncertainty.evidence.form[0] > 1:
+            if evidence is not None and evidence.form[0] > 1:
                 effect = "through drift or a misfit of the model; the intervals allow for it"
             self.notes.append(
                 f"Successive residuals are correlated ({self.autocorrelation:.2f}), {effect}."
@@ -273,9 +273,12 @@ class FitResult:
         True
         """
         if isinstance(values, Mapping):
-            for name in values:
-                checks.choice("parameter", name, self.parameters)
-            values = list((self.parameters | dict(values)).values())
+            units, given = {own.name: own.unit for own in self._estimates()}, dict(self.parameters)
+            for name, value in values.items():
+                given[name] = checks.number(
+                    name, value, units[checks.choice("parameter", name, units)]
+                )
+            values = list(given.values())
         numbers, problem = checks.floats("values", values), self._solution.problem
         if numbers.shape != (len(self.parameters),) or np.isnan(numbers).any():
             raise ValueError(
@@ -491,8 +494,8 @@ class FitResult:
             The result, which can predict and plot as the saved one did.
         """
         solution, outcomes, search = storage.load(path, functions)
-        result = cls(solution, outcomes, search.converged, search.solves, search.aic, [])
-        result.notes, result.warnings = search.notes, search.warnings
+        result = cls(solution, outcomes, search.converged, search.solves, [])
+        result.aic, result.notes, result.warnings = search.aic, search.notes, search.warnings
         return result
 
     def plot(self) -> Any:

@@ -18,6 +18,8 @@ from .._errors import GridWarning, warn
 from .._integrate.cautions import TOP_LIMIT
 from .._integrate.options import Options
 from .._laws import paths
+from .._lazy import load
+from .._model.kinetics import Kinetics
 from .._systems import names
 from .._systems.base import System, Trajectory, with_size
 from .._systems.names import LONGEST_NAME, is_shares, is_size
@@ -182,7 +184,7 @@ def bind(
             grid.edges if edges is None else edges,
             own,
             warnings,
-            sampler.system.model.flocs,
+            sampler.system.model,
         )
         shares["name"] = lead + SHARES
         derived |= {lead + name: values for name, values in found.items()}
@@ -298,7 +300,7 @@ def _distributions(
     edges: Array,
     summaries: tuple[str, ...],
     warnings: list[str],
-    flocs: Any,
+    model: Kinetics,
 ) -> tuple[Records, dict[str, Array]]:
     """The observed volume shares, and the summaries that follow from them."""
     if data.distributions:
@@ -307,7 +309,7 @@ def _distributions(
             # A sample is rescaled to its own total, which is harmless unless that is too large.
             if row.sum() > 100 and not warnings:
                 warnings += check_shares(row[None], np.array([sample.time]), rescaled=False)
-        return _rebinned(dict(enumerate(data.distributions)), grid, edges, flocs), {
+        return _rebinned(dict(enumerate(data.distributions)), grid, edges, model), {
             name: np.array([_summary(sample, name) for sample in data.distributions], float)
             for name in summaries
         }
@@ -334,7 +336,7 @@ def _distributions(
             "gap or negative share"
         )
     whole = {row: Distribution(own.edges, percent[row], unknown_percent=0) for row in rows}
-    return _rebinned(whole, grid, edges, flocs), derived
+    return _rebinned(whole, grid, edges, model), derived
 
 
 def _summary(sample: Distribution, name: str) -> float | None:
@@ -342,18 +344,33 @@ def _summary(sample: Distribution, name: str) -> float | None:
     return sample.percentile(q) if q else sample.d43
 
 
-def _rebinned(samples: dict[int, Distribution], grid: Grid, edges: Array, flocs: Any) -> Records:
+def _smooth_passing(sample: Distribution, sizes: Array) -> Array:
+    """The share below `sizes`, by a monotone cubic.
+
+    Straight lines broaden a sample by more than the high-order scheme errs.
+    """
+    straight, known = sample._passing(sizes), sample.edges[sample.edges > 0]
+    if known.size < 3:
+        return straight
+    curve = load("scipy.interpolate").PchipInterpolator(np.log(known), sample._passing(known))
+    return np.where((sizes > known[0]) & (sizes < known[-1]), curve(np.log(sizes)), straight)
+
+
+def _rebinned(
+    samples: dict[int, Distribution], grid: Grid, edges: Array, model: Kinetics
+) -> Records:
     """Measured shares between `edges`, merged where the measurement is coarser.
 
     The last bin reaches to the top of the grid and holds whatever a short table lacks.
     """
     parts = []
+    passing = _smooth_passing if model._tables.scheme.is_signed else Distribution._passing
     for index, sample in samples.items():
         # The grid's nearest edge to each of the instrument's; a pivot lies between two edges.
         cuts = np.setdiff1d(np.searchsorted(grid.diameters, sample.edges), [0, len(grid)])
         if sample.unknown_percent:
             cuts = cuts[edges[cuts] <= sample.edges[-1] * (1 + 1e-9)]
-        shares = np.diff([0, *sample._passing(edges[cuts]), 1])
+        shares = np.diff([0, *passing(sample, edges[cuts]), 1])
         parts.append(_values(SHARES, index, [0, *cuts], [*cuts, len(grid)], 100 * shares))
     each = [
         (below, 0 if sample.edges[-1] <= grid.edges[-1] else above)
@@ -361,7 +378,7 @@ def _rebinned(samples: dict[int, Distribution], grid: Grid, edges: Array, flocs:
         for below, above in [sample.outside(grid)]
     ]
     outside, (below, above) = max(map(sum, each)), np.max(each, axis=0)
-    if advice := advice_on_ends(grid, flocs, below, above, TOP_LIMIT):
+    if advice := advice_on_ends(grid, model.flocs, below, above, TOP_LIMIT):
         warn(
             f"up to {100 * outside:.3g} % of an observed sample's volume lies beyond the grid "
             f"({grid.edges[0]:.3g} to {grid.edges[-1]:.3g} m). It is counted in the end classes; "
