@@ -176,7 +176,7 @@ def test_the_overlap_of_two_exports_is_found():
         fitted({"time": np.sort(TIMES[rows]), "d50": D50[np.sort(rows)]})
 
 
-@pytest.mark.parametrize("stuck", [slice(8, None), slice(12, 20)])
+@pytest.mark.parametrize("stuck", [slice(8, None), slice(12, 20), slice(1, None)])
 def test_a_stuck_sensor_is_named(stuck):
     d50 = np.round(D50, 7)
     d50[stuck] = d50[stuck][0]
@@ -239,3 +239,30 @@ def test_an_instruments_classes_do_not_broaden_a_fitted_distribution():
     model, jar = STILL.replace({"scheme": "high-order"}), fp.Experiment(START, 10, samples)
     found = fp.fit(model, jar, {"initial.sigma_g": (1.1, 2)}, starts=1)
     assert math.log(found.parameters["initial.sigma_g"]) == approx(math.log(1.4), rel=0.002)
+
+
+def test_a_few_noisy_values_of_another_variable_do_not_spoil_the_intervals():
+    hits = 0
+    for seed in range(12):
+        random, few = np.random.default_rng(seed), EXACT.d90[[3, 10, 30]]
+        tables = [
+            {"time": TIMES, "d50": EXACT.d50.values * random.normal(1, 0.003, TIMES.size)},
+            {"time": few.time.values, "d90": few.values * random.normal(1, 0.15, 3)},
+        ]
+        low, high = fitted(tables).intervals["breakage.coefficient"]
+        hits += low < 0.02 < high
+    assert hits >= stats.binom.ppf(0.005, 12, 0.95)
+
+
+def test_the_same_data_at_two_shears_are_warned_of():
+    jars = [fp.Experiment(N0, shear, {"time": TIMES, "d50": D50}) for shear in (45, 55)]
+    with pytest.warns(fp.FitWarning, match="Experiments 0 and 1 differ, but their data are ident"):
+        fp.fit(MODEL, jars, FREE, starts=1)
+
+
+def test_replicates_are_not_successive_samples():
+    jars = [
+        fp.Experiment(N0, 50, {"time": [t, t], "d50": d50 * np.array([1, 1.001])})
+        for t, d50 in zip(TIMES[1:9], D50[1:9], strict=True)
+    ]
+    assert fp.fit(MODEL, jars, FREE, starts=1).autocorrelation == 0

@@ -67,7 +67,7 @@ def written_out(threshold):
     return rate
 
 
-@pytest.mark.filterwarnings("ignore:the distribution is too narrow")
+@pytest.mark.filterwarnings("ignore::flocpbm.GridWarning")
 @pytest.mark.parametrize("law", [built_in, written_out])
 @pytest.mark.parametrize("scheme", ["fixed-pivot", "cell-average", "high-order"])
 def test_sizes_follow_a_threshold_smoothly(law, scheme):
@@ -85,3 +85,10 @@ def test_a_threshold_is_fitted():
     observed = fp.Experiment(START, 30, {"time": run.time, "d50": run.outer_d50}, size="outer")
     found = fp.fit(jar(built_in(48e-6)), observed, {"breakage.threshold": (2e-5, 2e-4)}, starts=1)
     assert found.parameters["breakage.threshold"] == approx(60e-6, rel=0.06)
+
+
+@pytest.mark.parametrize("law", [built_in, written_out])
+def test_a_threshold_that_the_grid_cannot_follow_is_warned_of(law):
+    model = jar(law(100e-6)).replace({"efficiency": 0.02})
+    with pytest.warns(fp.GridWarning, match="the grid is too coarse"):
+        model.solve(START, [0, 86400], 30, integrator="native")

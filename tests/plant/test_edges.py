@@ -78,6 +78,8 @@ def test_an_overloaded_steady_state_follows_flux_theory(layers, overflow):
 def test_flows_for_a_day_are_warned_of():
     with pytest.warns(UserWarning, match="divide m³/d by 86400"):
         basin(c.settler(), 18061, 18831).steady_state()
+    with pytest.warns(UserWarning, match="divide m³/d by 86400"):
+        c.plant(layers=4).replace({"flows.settler.underflow.aeration": 18446}).solve(None, [0, 1])
     tank = fp.Tank(c.sludge(), 6000.0, fp.initial.LogNormal(1e-4, 1.4, 0.02))
     with pytest.warns(UserWarning, match="divide m³/d by 86400"):
         tank.step(1, 50, 18446, fp.initial.LogNormal(1e-4, 1.4, 0.02))
@@ -144,3 +146,9 @@ def test_a_pump_on_a_timer_is_followed(period, length, fed):
         found = plant.solve(None, [0, 10 * DAY]).solids_fed[-1].item()
     assert found == approx(fed, rel=1e-4)
     assert not said
+
+
+def test_a_lone_pulse_of_a_2000th_of_the_run_is_found():
+    for begin in np.random.default_rng(0).uniform(0, 0.9 * DAY, 25):
+        plant = tank(0.1, lambda t, begin=begin: 5.0 if begin <= t < begin + DAY / 2000 else 0.1)
+        assert plant.solve(None, [0, DAY]).stream_tss_peak.max() == approx(5)

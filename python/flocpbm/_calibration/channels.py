@@ -3,8 +3,8 @@
 A channel is one variable through all samples, or one component of a distribution. Each has its own
 level of noise, and is regressed on the channels before it, which allows for errors that they share.
 Where those were sampled at other times, they are interpolated (Cressie and Zammit-Mangion 2016,
-Biometrika 103:915). Channels too short for that share the first one's level of noise, and are
-taken as independent of each other.
+Biometrika 103:915). Variables too short for that are taken as independent of the others, and if
+all are, they share one level of noise.
 
 A few values of variables that were sampled in turn are one channel. With a level of noise for each,
 the variable whose drift happened to resemble the model would be trusted too much.
@@ -49,8 +49,8 @@ class Block(NamedTuple):
     #: How many of the columns are earlier channels, and how many each regression takes at most.
     earlier: int = 0
     regressors: int = 0
-    #: Whether it holds the short channels, end to end in one column.
-    is_pooled: bool = False
+    #: Whether it holds variables with too few samples, end to end in one column.
+    is_short: bool = False
     interleaved: serial.Interleaved | None = None
 
 
@@ -144,7 +144,6 @@ def blocks_of(
         most = min(most, len(columns) - 1)
         blocks.append(Block(weights, steps, len(columns), len(earlier), most))
         before += group
-    if short:
-        chosen = np.concatenate(short)
-        blocks.append(Block(_picked(layout, chosen), layout.steps(chosen), 1, is_pooled=True))
+    for chosen in short if blocks else [np.concatenate(short)]:
+        blocks.append(Block(_picked(layout, chosen), layout.steps(chosen), 1, is_short=True))
     return blocks, reduced

@@ -170,8 +170,12 @@ def _scores(named: dict[str, FitResult]) -> dict[str, float]:
 
 def _difference(first: FitResult, second: FitResult) -> str | None:
     a, b = first._solution, second._solution
-    if (a.objective, a.known_sigma) != (b.objective, b.known_sigma):
+    if a.objective != b.objective:
         return "with different objectives"
+    if a.known_sigma != b.known_sigma:
+        return "with and without absolute_sigma"
+    if list(first.models) != list(second.models) and set(first.models) == set(second.models):
+        return "to their experiments in another order"
     starts = [any(item.path.startswith("initial.") for item in s.problem.free) for s in (a, b)]
     if a.problem.rows != b.problem.rows and starts[0] != starts[1]:
         return (

@@ -177,7 +177,6 @@ def fit(
                 with contextlib.suppress(SolverError), np.errstate(all="ignore"):
                     whole[-1].simulate(system, options)
             fitted.append(_fitted_part(whole[-1], experiment, only, absolute_sigma))
-        doubts += repeats.stuck_sensors(fitted[-1])
         notes += consistency.fixed_start_notes(sampler, label, free)
         before_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
         if only and not weighted:
@@ -217,6 +216,7 @@ def fit(
         grid_errors += [] if error is None else [(error, label)]
         outcomes.append(Outcome(label, target.of(own), values, probes_of(own)))
         doubts = consistency.experiment_warnings(runs[index], outcomes[-1], only)
+        doubts += repeats.stuck_sensors(fitted[index], values[~np.isnan(target.values["sigma"])])
         after_search += [f"Experiment {label}: {doubt}" for doubt in doubts]
     notes += consistency.grid_notes(grid_errors)
     solves = problem.solves + sum(descent.solves for descent in descents)

@@ -57,19 +57,6 @@ class _Squares(NamedTuple):
     #: ln det K, and the number of values.
     determinant: Array
     size: int
-    #: The least mean square that it can have.
-    floor: float
-
-    def joined(self, other: "_Squares") -> "_Squares":
-        """As one channel with the `other`."""
-        return _Squares(
-            self.value + other.value,
-            self.first + other.first,
-            self.second + other.second,
-            self.determinant + other.determinant,
-            self.size + other.size,
-            self.floor,
-        )
 
 
 class Likelihood:
@@ -101,8 +88,6 @@ class Likelihood:
         self._deviation = np.ones(residuals.size)
         regressors = max(block.regressors for block in self.blocks)
         sizes = [b.steps.size for b in self.blocks for _ in range(b.columns - b.earlier)]
-        if len(sizes) > 1 and self.blocks[-1].is_pooled:
-            sizes[0] += sizes.pop()
         #: The m of each channel.
         self.counts = [size - min(regressors, size // 4) for size in sizes]
         #: The levels of noise, and the variables whose noise grows.
@@ -120,6 +105,17 @@ class Likelihood:
             np.mean((abs(block.weights) @ scale).reshape(block.columns, -1) ** 2, axis=1) + 1e-100
             for block in self.blocks
         ]
+        #: For each channel, what is added to its mean square.
+        self._floors = [
+            (PREDICTABLE if column and block.regressors else ACCURACY) ** 2 * levels[column]
+            for block, levels in zip(self.blocks, self._levels, strict=True)
+            for column in range(block.earlier, block.columns)
+        ]
+        # A few values may lie close to the model by chance, so they start from the first's noise.
+        first = self.blocks[0].weights[: sizes[0]] @ (residuals / self._deviation)
+        for k, block in enumerate(self.blocks[:0:-1], 1):
+            if block.is_short:
+                self._floors[-k] += np.mean(first**2) * min(MIN_DEGREES_OF_FREEDOM / sizes[-k], 1)
 
     def _fit_noise(
         self, problem: Problem, residuals: Array, chosen: np.ndarray, steps: Array
@@ -193,13 +189,11 @@ class Linearised(NamedTuple):
         own, each = self.likelihood, list(self._squares(steps))
         if own.known_sigma:
             return Expansion(-each[0].value / 2, -each[0].first, each[0].second, each[0].second)
-        if len(each) > len(own.counts):  # The short channels share the first one's noise.
-            each[0] = each[0].joined(each.pop())
         value, gradient = np.log(own.processes.prior), np.zeros_like(each[0].first)
         information, precision = np.zeros_like(each[0].second), np.zeros_like(each[0].second)
-        for count, squares in zip(own.counts, each, strict=True):
+        for count, floor, squares in zip(own.counts, own._floors, each, strict=True):
             scale = np.exp(squares.determinant / squares.size) / squares.size
-            variance = squares.value * scale + squares.floor
+            variance = squares.value * scale + floor
             value = value - count / 2 * np.log(variance)
             weight = (scale / variance)[:, None]
             gradient -= count * weight * squares.first
@@ -244,12 +238,10 @@ def _regressed(
         second = (weights[:, None] @ curved.reshape(processes, width, columns, width))[:, :, 0]
         # The regression's coefficients follow the parameters, which takes some curvature away.
         second = second - slopes[..., taken] @ inverse @ slopes[..., taken].transpose(0, 2, 1)
-        floor = PREDICTABLE if taken.start < column else ACCURACY
         yield _Squares(
             np.maximum(weights @ sums @ across, 0)[:, 0, 0],
             (slopes @ across)[:, :-1, 0],
             second[:, :-1, :-1],
             determinant,
             size,
-            floor**2 * levels[column],
         )

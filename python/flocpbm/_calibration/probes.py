@@ -17,6 +17,8 @@ from .._systems.base import System
 
 #: The shears at which a law is called, in 1/s.
 _SHEARS = (3.0, 40.0, 500.0)
+#: It is also called with its parameters times this.
+_MOVED = 0.8
 #: Sums of logarithms that differ by less than this agree.
 _TOLERANCE = 1e-6
 
@@ -47,7 +49,14 @@ def probes_of(system: System) -> Probes:
                 u, v = np.broadcast_arrays(volumes[:, None], volumes)
                 sizes = (np.minimum(u, v) / 2, v) if role == "fragments" else (u, v)
             calls = [(*sizes, shear) for shear in _SHEARS]
-            found[path] = describe_function(function)["function"], _values(law, calls)
+            values = _values(law, calls)
+            if isinstance(law, CustomLaw):
+                moved = {
+                    k: own * _MOVED if isinstance(own, float) else own
+                    for k, own in law.parameters.items()
+                }
+                values += _values(law._with(moved), calls[1:2])
+            found[path] = describe_function(function)["function"], values
     return found
 
 

@@ -14,6 +14,8 @@ from .target import Target
 FEWEST_COPIES, MOSTLY = 3, 0.8
 #: A run of equal values is a stuck sensor if it is this long and this unlikely.
 SHORTEST_RUN, UNLIKELY = 5, 1e-3
+#: An instrument would see a change by this share.
+VARIES = 0.05
 
 
 def _trials(problem: Problem, values: Array) -> np.ndarray:
@@ -55,13 +57,26 @@ def copy_warnings(problem: Problem, labels: list[str]) -> list[str]:
     layout = Layout.of(problem.targets)
     rows = np.unique(layout.sample[copies(problem, layout)])
     if not rows.size:
-        return []
+        return list(_pasted(problem, labels))
     where = ", ".join(labels[k] for k in np.unique(layout.experiment[rows]))
     return [
         f"{rows.size} of the {layout.time.size} samples are exact copies of others, with the same "
         f"time and values (in experiment {where}, first at {layout.time[rows[0]]:g} s). The "
         "intervals count each once, but the search weighs them all; remove the copies."
     ]
+
+
+def _pasted(problem: Problem, labels: list[str]) -> Iterator[str]:
+    """A warning for each experiment that has the data of another, under other conditions."""
+    first: dict[bytes, str] = {}
+    for target, label in zip(problem.targets, labels, strict=True):
+        values = target.values["value"]
+        other = first.setdefault(values.tobytes() + target.values["time"].tobytes(), label)
+        if other != label and np.unique(values).size >= SHORTEST_RUN:
+            yield (
+                f"Experiments {other} and {label} differ, but their data are identical; check "
+                "that each was given its own file."
+            )
 
 
 def _resolution(values: Array) -> float:
@@ -74,8 +89,11 @@ def _resolution(values: Array) -> float:
     return float(place)
 
 
-def stuck_sensors(target: Target) -> Iterator[str]:
-    """A warning for each variable that holds one value for longer than its noise allows."""
+def stuck_sensors(target: Target, modelled: Array) -> Iterator[str]:
+    """A warning for each variable that holds one value for longer than its noise allows.
+
+    One that never varies is stuck if the `modelled` values do.
+    """
     for name in dict.fromkeys(target.values["name"].tolist()):
         own = target.values[target.values["name"] == name]
         times, row = np.unique(own["time"], return_inverse=True)
@@ -88,15 +106,20 @@ def stuck_sensors(target: Target) -> Iterator[str]:
         longest = int(np.diff(ends).argmax())
         first, last = int(ends[longest]) + 1, int(ends[longest + 1])
         others = np.delete(changes, slice(first, last))
-        if last - first + 1 < SHORTEST_RUN or not series[first] or not others.size:
+        if last - first + 1 < SHORTEST_RUN or not series[first]:
             continue
-        chance = (np.count_nonzero(others == 0) + 1) / (others.size + 2)
-        # A curve that levels off, or is read to few digits, comes to rest by ever smaller steps.
-        beside = others[max(first - 2, 0) : first + 2]
-        least = max(2.5 * _resolution(series), 1e-4 * abs(series[first]))
-        if changes.size * chance ** (last - first) < UNLIKELY and beside.min() > least:
+        if others.size:
+            chance = (np.count_nonzero(others == 0) + 1) / (others.size + 2)
+            # A curve that levels off, or is read to few digits, comes to rest by small steps.
+            least = max(2.5 * _resolution(series), 1e-4 * abs(series[first]))
+            beside = others[max(first - 2, 0) : first + 2]
+            is_stuck = changes.size * chance ** (last - first) < UNLIKELY and beside.min() > least
+        else:
+            misses = modelled[target.values["name"] == name] - own["value"]
+            is_stuck = np.ptp(misses) > VARIES * np.abs(own["value"]).max()
+        if is_stuck:
             yield (
                 f"{name} has the same value in all {last - first + 1} samples from "
-                f"{times[first]:g} to {times[last]:g} s, though it varies elsewhere. If the sensor "
+                f"{times[first]:g} to {times[last]:g} s, though it should vary. If the sensor "
                 "was stuck or at its limit, make those values NaN, or leave them out with window."
             )

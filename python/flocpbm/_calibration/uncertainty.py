@@ -278,7 +278,7 @@ def _warnings(
 
 
 def autocorrelation(problem: Problem, residuals: Array) -> tuple[float, bool]:
-    """The correlation of each residual with its like in the next sample, and whether it is real.
+    """The correlation of each residual with its like at the next time, and whether it is real.
 
     It is not if chance could give it, or if the residuals are only the solver's error.
     """
@@ -286,12 +286,12 @@ def autocorrelation(problem: Problem, residuals: Array) -> tuple[float, bool]:
     for target, rows in zip(problem.targets, problem.rows, strict=True):
         channel = channels[rows]
         order = np.lexsort((target.values["time"], channel))
-        follows = np.diff(channel[order]) == 0
+        follows = (np.diff(channel[order]) == 0) & (np.diff(target.values["time"][order]) > 0)
         before.append(residuals[rows][order][:-1][follows])
         after.append(residuals[rows][order][1:][follows])
     first, second = np.concatenate(before), np.concatenate(after)
     scale = math.sqrt((first @ first) * (second @ second))
     found = float(first @ second) / scale if scale else 0.0
-    samples = sum(np.unique(target.values["sample"]).size for target in problem.targets)
+    samples = sum(np.unique(target.values["time"]).size for target in problem.targets)
     visible = np.linalg.norm(residuals) > 10 * ACCURACY * np.linalg.norm(problem.observed)
     return found, bool(visible and found * math.sqrt(samples) > 2)

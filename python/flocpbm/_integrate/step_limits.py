@@ -16,7 +16,7 @@ from .._data.signal import Signal
 #: By default, a run with a function of time for an input takes at least this many steps.
 FUNCTION_STEPS = 200
 #: Such a function is also sampled at this many points for each of those steps.
-SAMPLES_PER_STEP = 10
+SAMPLES_PER_STEP = 16
 #: If that may have missed a pulse, it is sampled this many times as often, up to so many samples.
 CLOSER, MOST_SAMPLES = 4, 600_000
 #: A sample is a feature if the steps around it miss its value by this share.

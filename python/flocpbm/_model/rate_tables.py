@@ -30,6 +30,7 @@ from .._data.geometry import outer_diameter, outer_exponent, sphere_volume
 from .._data.grid import Grid
 from .._data.signal import Signal, as_signal, is_schedule
 from .._integrate.case import StateLayout
+from .._integrate.cautions import RIPPLE_LIMIT, Cautions
 from .._laws import paths
 from .._laws.base import Law, PairLaw, PowerOfShear, value_at
 from ..breakage import _Breakage
@@ -169,6 +170,7 @@ class RateTables:
         #: That of the state of one closed vessel.
         self.layout = _one_vessel(len(grid))
         self._fixed_fragments: Fragments | None = None
+        self._has_threshold = getattr(laws.breakage, "threshold", None) is not None
         #: The laws that are a user's functions, by role.
         self.functions = {
             role: law
@@ -264,6 +266,10 @@ class RateTables:
             if calls:
                 self._own["calls", shear] = calls
         return rates
+
+    def needs_check(self, cautions: Cautions) -> bool:
+        """Whether the high-order scheme may have lost its order in a run with these `cautions`."""
+        return cautions.ripples > RIPPLE_LIMIT or (self._has_threshold and self.scheme.is_signed)
 
     def _has_changed(self, shear: float) -> bool:
         """Whether a user's function no longer gives what the tables at `shear` were made from."""
@@ -392,7 +398,8 @@ class RateTables:
             rates = checked_table(_RATE_AT.format(shear), given, grid.volumes.shape)
             calls.append((functools.partial(law, grid.volumes, shear), rates))
             with np.errstate(all="ignore"):
-                rates = cuts.across_jumps(lambda v: law(v, shear), grid, rates)
+                shared = cuts.across_jumps(lambda v: law(v, shear), grid, rates)
+            rates, self._has_threshold = shared, self._has_threshold or shared is not rates
         return self._fixed_fragments or self._fragments(shear, calls), rates
 
     def _fragments(self, shear: float, calls: _Calls) -> Fragments:

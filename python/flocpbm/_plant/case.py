@@ -69,7 +69,11 @@ class NetworkCase(Case):
         self._inflows = {pipe: max(flows.item(pipe), 0.0) for pipe in operation.feeds}
         inflow, volume = sum(self._inflows.values()), network._layout.volume
         self.washout = inflow / volume
-        self.doubts = doubtful_flow(inflow, volume) if tables.physical or tables.flocs else ()
+        self.doubts = (
+            doubtful_flow(float(flows.max(initial=0)), volume)
+            if tables.physical or tables.flocs
+            else ()
+        )
 
     def _packed(self, contents: Array) -> Array:
         return self.layout.packed(

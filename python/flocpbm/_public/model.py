@@ -15,7 +15,6 @@ from .. import _checks as checks
 from .._checks import Array
 from .._data import states
 from .._data.signal import SignalLike, as_signal
-from .._integrate.cautions import RIPPLE_LIMIT
 from .._integrate.driver import integrate
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._laws import paths
@@ -188,7 +187,7 @@ class Model(Kinetics):
         case = VesselCase(self._tables, place("n0", n0, self._tables), as_signal("shear", shear))
         run = integrate(case, checks.increasing("times", times, "s"), options)
         cautions = run.cautions
-        if cautions.ripples > RIPPLE_LIMIT:
+        if self._tables.needs_check(cautions):
             own = Trajectory(run.times, run.states, cautions, run.attrs())
             cautions = Vessel(self, shear).starting(n0).doubts(own, run.times, options)[0]
         cautions.warn(self.grid)

@@ -18,7 +18,7 @@ from .._data import outer, results
 from .._data.results import SIGNED
 from .._data.signal import Signal, as_signal
 from .._errors import located
-from .._integrate.cautions import RIPPLE_LIMIT, TOP_LIMIT, Cautions
+from .._integrate.cautions import TOP_LIMIT, Cautions
 from .._integrate.options import Options
 from .._laws import paths
 from .._laws.paths import Parameter
@@ -262,16 +262,16 @@ class System(ABC):
     ) -> tuple[Cautions, finer.GridError | None]:
         """The cautions of a `run` that a user is to see, with those that take further runs.
 
-        It is checked on a finer grid if its ripples may have mattered or, where that is cheap,
+        It is checked on a finer grid if its scheme may have lost its order or, where that is cheap,
         if variables are to be `checked`; none stands for the main ones. The error is returned too.
         """
         found = trajectory.cautions
-        is_rippled = found.ripples > RIPPLE_LIMIT
-        if not (is_rippled or checked is not None) or not finer.is_cheap(self, trajectory):
+        is_doubtful = self.model._tables.needs_check(found)
+        if not (is_doubtful or checked is not None) or not finer.is_cheap(self, trajectory):
             return found, None
         if (error := finer.estimate(self, trajectory, times, options, checked or ())) is None:
             return found, None
-        is_large = error.share > (finer.RIPPLED_ERROR if is_rippled else finer.LARGE_ERROR)
+        is_large = error.share > (finer.DOUBTFUL_ERROR if is_doubtful else finer.LARGE_ERROR)
         text = error.warning(self) if is_large and found.top_share <= TOP_LIMIT else ""
         return found._replace(ripples=0.0, too_coarse=text), error
 

@@ -15,6 +15,7 @@ from .._data.results import SHARES
 from .._errors import SolverError
 from .._integrate.options import Options
 from .._model.high_order import MAX_RATIO, MIN_CLASSES, MIN_RATIO
+from .names import is_size
 
 #: Those of `base`, which imports this module.
 System: TypeAlias = Any
@@ -22,8 +23,8 @@ Trajectory: TypeAlias = Any
 
 #: A larger relative error is warned about. The papers' own grids stay below it.
 LARGE_ERROR = 0.3
-#: And so is this one, if the ripples of the high-order scheme caused the check.
-RIPPLED_ERROR = 0.03
+#: And so is this one, if the high-order scheme may have lost its order.
+DOUBTFUL_ERROR = 0.03
 #: A grid with more classes is not checked unasked, nor a run whose evaluations of the rates, times
 #: its compartments, times the square of its classes come to more.
 _MOST_CLASSES, _MOST_WORK = 200, 5e8
@@ -31,6 +32,9 @@ _MOST_CLASSES, _MOST_WORK = 200, 5e8
 _SMOOTH = 1e-6
 #: An amount below this share of its greatest value is compared with that share.
 _SMALL = 0.01
+#: And fewer kg/m³ of solids than this are compared with this.
+_CLEAR = 1e-3
+_BETWEEN_OUTPUTS = "stream_tss_peak", "stream_tss_mean"
 
 
 class GridError(NamedTuple):
@@ -104,7 +108,9 @@ def estimate(
     flocs = system.model.flocs
     prefix = "outer_" if flocs and outer_exponent(flocs) != 1 else ""
     names = [name.replace(SHARES, "d50") for name in wanted]
-    names = names or system.summaries([f"{prefix}d50", f"{prefix}d43"])
+    if not names:
+        names = system.summaries([f"{prefix}d50", f"{prefix}d43"])
+        names += [name for name in _BETWEEN_OUTPUTS if name in trajectory.totals]
     # The layers, and not the grid, limit a blanket's height.
     names = [name for name in names if name != "blanket_height"] or system.summaries([])[:1]
     if system.model.grid._is_uniform:
@@ -126,10 +132,11 @@ def estimate(
 def _error(name: str, coarse: Array, fine: Array, left: float, times: Array | None) -> GridError:
     limit = np.maximum(fine - (coarse - fine) * left / (1 - left), fine / 2)
     known = np.isfinite(limit)  # Clear water has no sizes.
-    floor = _SMALL * np.abs(limit[known]).max(initial=0) * (not name.endswith(("d50", "d43")))
+    floor = _SMALL * np.where(known, np.abs(limit), 0).max(axis=0)
+    floor = 0 * floor if is_size(name) else np.maximum(floor, _CLEAR if "tss" in name else 0)
     with np.errstate(all="ignore"):
         shares = np.abs(coarse - limit) / np.maximum(np.abs(limit), floor)
     shares = np.where(known & (limit != 0), np.nan_to_num(shares, nan=np.inf), 0)
     worst = np.unravel_index(shares.argmax(), shares.shape)
-    time = None if times is None else float(times[worst[0]])
+    time = None if times is None or times.size == 1 else float(times[worst[0]])
     return GridError(float(shares[worst]), name, time, float(coarse[worst]), float(limit[worst]))

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._data import results
 from .._data.signal import Signal, as_signal
-from .._integrate.cautions import RIPPLE_LIMIT, Cautions
+from .._integrate.cautions import Cautions
 from .._integrate.driver import integrate, integrate_together
 from .._integrate.options import Options
 from .._integrate.steady import SteadyState, require_constant, time_to_reach
@@ -134,7 +134,7 @@ class Vessel(System):
                     outcomes[row] = run
                 else:
                     states[row], outcomes[row] = run.states, run.cautions
-                    if run.cautions.ripples > RIPPLE_LIMIT:
+                    if self.model._tables.needs_check(run.cautions):
                         own = Trajectory(times, run.states, run.cautions)
                         outcomes[row] = self.replace(members[row]).doubts(own, times, options)[0]
         arrays = {name: np.full((len(members), *shape), np.nan) for name, shape in wanted.items()}
