@@ -111,7 +111,8 @@ def sludge_run(parts: float, scheme: str = SCHEME, **laws: object) -> xr.Dataset
 def law_errors(name: str) -> list[float]:
     """The worst error of d43 in 30 min at the ratios 2, √2 and 2^¼, against 2^⅛."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the distribution is too narrow")  # At a threshold.
+        # At a threshold.
+        warnings.filterwarnings("ignore", "the (distribution is too narrow|grid is too coarse)")
         *coarser, finest = (sludge_run(parts, **LAWS[name]).d43.values for parts in (1, 2, 4, 8))
     return [float(np.abs(d43 / finest - 1).max()) for d43 in coarser]
 

@@ -91,11 +91,12 @@ def test_the_plot_shows_the_data_and_the_curve_and_band_of_curve_fit(li, sizes, 
     minutes, line = curves(top)["d32"][:, 1::20]
     np.testing.assert_allclose(line, curve(60 * minutes, *best), rtol=1e-4)
     minutes, low, high = band(*top.collections)[:, 1::20]
-    variance = sum(
-        (curve(60 * minutes, *best + c) - curve(60 * minutes, *best - c)) ** 2 / 4
-        for c in np.linalg.cholesky(covariance).T
-    )
-    np.testing.assert_allclose(high - low, 2 * stats.t.ppf(0.975, 13) * variance**0.5, rtol=0.02)
+    angles = np.linspace(0, 2 * np.pi, 40)
+    root = stats.t.ppf(0.975, 13) * np.linalg.cholesky(covariance)
+    runs = [curve(60 * minutes, *best + c) for c in (root @ [np.cos(angles), np.sin(angles)]).T]
+    # A linear band stands while it is within a tenth of the range of runs round the ellipse.
+    np.testing.assert_allclose(high - low, np.ptp(runs, axis=0), rtol=0.1)
+    np.testing.assert_allclose((high - low)[:6], np.ptp(runs, axis=0)[:6], rtol=0.02)
     assert ((low < line) & (line < high)).all()
 
 

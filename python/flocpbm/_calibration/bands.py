@@ -166,7 +166,8 @@ def _checked(
     if not poor.any():
         return linear, 0
     # Each value's extremes lie where its changes along the axes point.
-    changes = np.nan_to_num(ends - middle)[:, :, poor > 0]
+    is_bent = poor.any(axis=0)
+    changes = np.nan_to_num(ends - middle)[..., is_bent].reshape(len(axes), 2, -1)
     headings = []
     for sign in (-1, 1):
         gains = np.maximum(sign * changes, 0)
@@ -175,6 +176,10 @@ def _checked(
     further = [*_spread(np.concatenate(headings)), *(axes / 2), *(-axes / 2)]
     solved = np.array([*np.concatenate(ends), *(trial(region.point(way)) for way in further)])
     ranges = np.array([pick([middle, *solved], axis=0) for pick in (np.nanmin, np.nanmax)])
+    # Nor may a variable's linear band pass what any solve gives at any time.
+    linear = np.where(
+        is_bent, np.clip(linear, ranges[0].min(axis=0), ranges[1].max(axis=0)), linear
+    )
     return linear * (1 - poor) + ranges * poor, int(np.isnan(solved).any(axis=(1, 2)).sum())
 
 

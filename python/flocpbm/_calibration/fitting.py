@@ -226,6 +226,7 @@ def fit(
         notes += consistency.misfit_notes(residuals, estimate.degrees_of_freedom)
     solution = Solution(problem, best.point, residuals, estimate, objective, absolute_sigma)
     result = FitResult(solution, outcomes, best.converged, solves, notes)
+    after_search += repeats.shared_data(problem, residuals, labels)
     after_search += consistency.fractal_warnings(runs, outcomes)
     for message in (*after_search, *result.warnings):
         warn(message, FitWarning)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Array
+from .noise import ACCURACY
 from .problem import Problem
 from .samples import Layout
 from .target import Target
@@ -57,7 +58,7 @@ def copy_warnings(problem: Problem, labels: list[str]) -> list[str]:
     layout = Layout.of(problem.targets)
     rows = np.unique(layout.sample[copies(problem, layout)])
     if not rows.size:
-        return list(_pasted(problem, labels))
+        return []
     where = ", ".join(labels[k] for k in np.unique(layout.experiment[rows]))
     return [
         f"{rows.size} of the {layout.time.size} samples are exact copies of others, with the same "
@@ -66,16 +67,19 @@ def copy_warnings(problem: Problem, labels: list[str]) -> list[str]:
     ]
 
 
-def _pasted(problem: Problem, labels: list[str]) -> Iterator[str]:
-    """A warning for each experiment that has the data of another, under other conditions."""
-    first: dict[bytes, str] = {}
-    for target, label in zip(problem.targets, labels, strict=True):
+def shared_data(problem: Problem, residuals: Array, labels: list[str]) -> Iterator[str]:
+    """A warning for each experiment that has the noisy data of another, under other conditions."""
+    if np.linalg.norm(residuals) < 10 * ACCURACY * np.linalg.norm(problem.observed):
+        return
+    first: dict[bytes, int] = {}
+    trials = _trials(problem, np.concatenate([own.values["value"] for own in problem.targets]))
+    for index, target in enumerate(problem.targets):
         values = target.values["value"]
-        other = first.setdefault(values.tobytes() + target.values["time"].tobytes(), label)
-        if other != label and np.unique(values).size >= SHORTEST_RUN:
+        other = first.setdefault(values.tobytes() + target.values["time"].tobytes(), index)
+        if trials[other] != trials[index] and np.unique(values).size >= SHORTEST_RUN:
             yield (
-                f"Experiments {other} and {label} differ, but their data are identical; check "
-                "that each was given its own file."
+                f"Experiments {labels[other]} and {labels[index]} differ, but their data are "
+                "identical; check that each was given its own file."
             )
 
 
