@@ -46,6 +46,15 @@ def run_file(case, *flags):
     return xr.load_dataset("out.nc")
 
 
+def assert_peaks_agree(case, run):
+    """A plant's peaks and means are those of the plain run. After a result, that began earlier."""
+    if not case.is_jar and case.start != "result":
+        for name in ("stream_tss_peak", "stream_tss_mean"):
+            assert_agrees(
+                run[name].values, case.reference[name].sel(stream=run.stream).values, 1e-4
+            )
+
+
 def solve(case):
     if case.way == "file":
         run = run_file(case)
@@ -53,6 +62,7 @@ def solve(case):
         subject, start, keywords = arguments(case)
         run = carried(case, subject.solve(start, TIMES, **keywords, **TIGHT))
     assert_agrees(case.read(run), case.expected())
+    assert_peaks_agree(case, run)
 
 
 def steady(case):
@@ -98,6 +108,7 @@ def sweep(case):
     wrong = {"efficiency": 0.1, "density": OTHER_DENSITY}
     over = {"flocs.density": [2400.0, TRUE_DENSITY], "efficiency": [cases.EFFICIENCY, 0.2]}
     keep = [case.name.removeprefix("well.")]
+    keep += [] if case.is_jar else ["stream_tss_peak", "stream_tss_mean"]
     if case.way == "file":
         table = {"keep": keep, "over": over | {"flocs.density": ["2400 kg/m3", "2650 kg/m3"]}}
         plot = [] if case.observed == "distributions" else ["--plot", "out.png"]
@@ -111,6 +122,7 @@ def sweep(case):
             runs = fp.sweep(subject, start, TIMES, over, keep=keep, **keywords, **TIGHT)
     member = runs.sel({"flocs.density": TRUE_DENSITY, "efficiency": cases.EFFICIENCY})
     assert_agrees(case.read(member), case.expected())
+    assert_peaks_agree(case, member)
 
 
 def _fitted(case):
@@ -160,6 +172,7 @@ def _functions(case):
 def fit(case):
     result, path, true = _fitted(case)
     assert_agrees(result.parameters[path], true, 1e-3)
+    assert result.log_likelihood([true]) > result.log_likelihood([0.9 * true]) > -np.inf
     if case.way == "file":
         document = tomllib.loads(Path("fit.toml").read_text("utf-8"))
         files.command("run", document, "-o", "out.nc")

@@ -22,7 +22,7 @@ from .parameters import free_parameters
 from .probes import probes_of
 from .problem import Problem
 from .result import FitResult
-from .search import search
+from .search import improved, search
 from .solution import Outcome, Solution
 from .target import Target, bind, changes_in, sampler_of
 
@@ -194,11 +194,17 @@ def fit(
 
     with parallel.one_blas_thread:
         found = search(problem, bool(only), starts, seed, executor, threads, progress)
-        best, descents = found.best, found.descents
-        residuals = problem.residuals(best.point)
-        estimate = uncertainty.assess(
-            problem, found, residuals, bool(only), absolute_sigma, independent_samples
-        )
+        for is_last in (False, True):
+            best, descents = found.best, found.descents
+            residuals = problem.residuals(best.point)
+            estimate = uncertainty.assess(
+                problem, found, residuals, bool(only), absolute_sigma, independent_samples
+            )
+            # The climb of the likelihood may have left a false minimum.
+            better = None if is_last else improved(problem, found, estimate.centre, bool(only))
+            if better is None:
+                break
+            found = better
     outcomes, after_search, grid_errors = [], [], list[tuple[GridError, str]]()
     for index, (target, label) in enumerate(zip(whole, labels, strict=True)):
         own = problem.system_at(best.point, index)

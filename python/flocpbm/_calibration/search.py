@@ -126,6 +126,16 @@ def search(
             problem.watch = None
 
 
+def improved(problem: Problem, found: Search, point: Array | None, absolute: bool) -> Search | None:
+    """The search with a descent from `point`, if the cost there is clearly below its best."""
+    if point is None or np.abs((point - found.best.point) / problem.reach(point)).max() < 0.01:
+        return None
+    if cost_of(problem.residuals(point), absolute) > 0.99 * found.best.cost:
+        return None
+    best = descend(problem, absolute, point)
+    return Search(best, [*found.descents, best], profiles(problem, best.point, absolute))
+
+
 def descend(problem: Problem, absolute: bool, start: Array) -> Descent:
     """Least squares from `start`, and on from there to least absolute errors if `absolute`."""
     problem = problem.copy()
