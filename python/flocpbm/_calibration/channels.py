@@ -36,7 +36,6 @@ class Channel(NamedTuple):
     #: The row of each in the `Layout`, and a sparse matrix from the residuals to them.
     sample: np.ndarray
     weights: Any
-    variable: int
 
 
 class Block(NamedTuple):
@@ -123,10 +122,10 @@ def blocks_of(
             short.append(chosen)
         elif samples.size == chosen.size:
             chosen = chosen[layout.sample[chosen].argsort()]
-            channels.append(Channel(samples, _picked(layout, chosen), variable))
+            channels.append(Channel(samples, _picked(layout, chosen)))
         else:
             each = _components(layout, chosen, observed)
-            channels += [Channel(samples, weights, variable) for weights in each]
+            channels += [Channel(samples, weights) for weights in each]
             reduced.append(variable)
     alike: dict[bytes, list[Channel]] = {}
     for channel in sorted(channels, key=lambda own: -own.sample.size):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._checks import Array
 from .._data import logs
 from .._data.results import SHARES
 from .._ensemble import parallel
@@ -22,7 +23,7 @@ from .parameters import free_parameters
 from .probes import probes_of
 from .problem import Problem
 from .result import FitResult
-from .search import improved, search
+from .search import Search, improved, search
 from .solution import Outcome, Solution
 from .target import Target, bind, changes_in, sampler_of
 
@@ -192,19 +193,19 @@ def fit(
     for message in before_search:
         warn(message, FitWarning)
 
+    def assessed(found: Search) -> tuple[Array, uncertainty.Uncertainty]:
+        residuals = problem.residuals(found.best.point)
+        return residuals, uncertainty.assess(
+            problem, found, residuals, bool(only), absolute_sigma, independent_samples
+        )
+
     with parallel.one_blas_thread:
         found = search(problem, bool(only), starts, seed, executor, threads, progress)
-        for is_last in (False, True):
-            best, descents = found.best, found.descents
-            residuals = problem.residuals(best.point)
-            estimate = uncertainty.assess(
-                problem, found, residuals, bool(only), absolute_sigma, independent_samples
-            )
-            # The climb of the likelihood may have left a false minimum.
-            better = None if is_last else improved(problem, found, estimate.centre, bool(only))
-            if better is None:
-                break
-            found = better
+        residuals, estimate = assessed(found)
+        # The climb of the likelihood may have left a false minimum.
+        if better := improved(problem, found, estimate.centre, bool(only)):
+            found, (residuals, estimate) = better, assessed(better)
+    best, descents = found.best, found.descents
     outcomes, after_search, grid_errors = [], [], list[tuple[GridError, str]]()
     for index, (target, label) in enumerate(zip(whole, labels, strict=True)):
         own = problem.system_at(best.point, index)

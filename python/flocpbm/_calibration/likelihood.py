@@ -19,7 +19,7 @@ import numpy as np
 
 from .._checks import Array
 from . import serial
-from .channels import MIN_DEGREES_OF_FREEDOM, Block, blocks_of
+from .channels import MIN_DEGREES_OF_FREEDOM, SAMPLES_EACH, Block, blocks_of
 from .noise import ACCURACY, noise_of
 from .problem import Problem
 from .repeats import copies
@@ -89,7 +89,7 @@ class Likelihood:
         regressors = max(block.regressors for block in self.blocks)
         sizes = [b.steps.size for b in self.blocks for _ in range(b.columns - b.earlier)]
         #: The m of each channel.
-        self.counts = [size - min(regressors, size // 4) for size in sizes]
+        self.counts = [size - min(regressors, size // SAMPLES_EACH) for size in sizes]
         #: The levels of noise, and the variables whose noise grows.
         self.noise_parameters = 0 if known_sigma else len(sizes)
         for variable in set() if known_sigma else {*layout.variable[counted].tolist()} - {*reduced}:
@@ -177,10 +177,14 @@ class Linearised(NamedTuple):
     #: `serial.products` of each block's derivatives and residuals.
     products: list[tuple[Array, Array]]
 
-    def _squares(self, steps: Array) -> Iterator[_Squares]:
-        own = self.likelihood
-        ends = np.ones((own.processes.tau.size, steps.shape[-1] + 1))
+    def _ends(self, steps: Array) -> Array:
+        """For each process, its step and then a 1: the weights of the derivatives and residuals."""
+        ends = np.ones((self.likelihood.processes.tau.size, steps.shape[-1] + 1))
         ends[:, :-1] = steps
+        return ends
+
+    def _squares(self, steps: Array) -> Iterator[_Squares]:
+        own, ends = self.likelihood, self._ends(steps)
         for block, levels, found in zip(own.blocks, own._levels, self.products, strict=True):
             yield from _regressed(block, levels, *found, ends)
 
@@ -203,9 +207,7 @@ class Linearised(NamedTuple):
 
     def variances(self, steps: Array) -> Array:
         """The variance of one value, before any regression, by process and channel."""
-        own, found = self.likelihood, []
-        ends = np.ones((own.processes.tau.size, steps.shape[-1] + 1))
-        ends[:, :-1] = steps
+        own, ends, found = self.likelihood, self._ends(steps), []
         for block, levels, (products, _) in zip(
             own.blocks, own._levels, self.products, strict=True
         ):

@@ -12,6 +12,11 @@ from . import serial
 ACCURACY = 1e-5
 
 
+def is_visible(residuals: Array, observed: Array) -> bool:
+    """Whether the `residuals` are more than the error of a solve."""
+    return bool(np.linalg.norm(residuals) > 10 * ACCURACY * np.linalg.norm(observed))
+
+
 class Noise(NamedTuple):
     """A variance of ``constant + relative * value**2``."""
 

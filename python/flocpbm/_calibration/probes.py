@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._data.signal import describe_function
-from .._laws.base import Law
 from .._laws.custom import CustomLaw
-from .._laws.paths import walk
+from .._model.law_values import all_pairs
 from .._systems.base import System
 
 #: The shears at which a law is called, in 1/s.
@@ -38,25 +37,20 @@ def _values(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list[
 
 def probes_of(system: System) -> Probes:
     """Those of the functions among the laws of `system`."""
-    found, volumes = Probes(), system.model.grid.volumes
-    for path, law in walk(system.model):
-        function = law.function if isinstance(law, CustomLaw) else law
-        role, _, term = path.partition(".")
-        if callable(function) and not isinstance(function, Law) and (not term or term.isdigit()):
-            if role == "breakage":
-                sizes: tuple[Any, ...] = (volumes,)
-            else:
-                u, v = np.broadcast_arrays(volumes[:, None], volumes)
-                sizes = (np.minimum(u, v) / 2, v) if role == "fragments" else (u, v)
-            calls = [(*sizes, shear) for shear in _SHEARS]
-            values = _values(law, calls)
-            if isinstance(law, CustomLaw):
-                moved = {
-                    k: own * _MOVED if isinstance(own, float) else own
-                    for k, own in law.parameters.items()
-                }
-                values += _values(law._with(moved), calls[1:2])
-            found[path] = describe_function(function)["function"], values
+    found, grid = Probes(), system.model.grid
+    for role, law in system.model._tables.functions.items():
+        u, v = all_pairs(grid)
+        sizes = {"breakage": (grid.volumes,), "fragments": (np.minimum(u, v) / 2, v)}
+        calls = [(*sizes.get(role, (u, v)), shear) for shear in _SHEARS]
+        function, values = law, _values(law, calls)
+        if isinstance(law, CustomLaw):
+            moved = {
+                name: own * _MOVED if isinstance(own, float) else own
+                for name, own in law.parameters.items()
+            }
+            function = law.function
+            values += _values(law._with(moved), calls[1:2])
+        found[role] = describe_function(function)["function"], values
     return found
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Array
-from .noise import ACCURACY
+from .noise import is_visible
 from .problem import Problem
 from .samples import Layout
 from .target import Target
@@ -69,7 +69,7 @@ def copy_warnings(problem: Problem, labels: list[str]) -> list[str]:
 
 def shared_data(problem: Problem, residuals: Array, labels: list[str]) -> Iterator[str]:
     """A warning for each experiment that has the noisy data of another, under other conditions."""
-    if np.linalg.norm(residuals) < 10 * ACCURACY * np.linalg.norm(problem.observed):
+    if not is_visible(residuals, problem.observed):
         return
     first: dict[bytes, int] = {}
     trials = _trials(problem, np.concatenate([own.values["value"] for own in problem.targets]))

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._checks import Array
 from .._legacy import restore
-from .likelihood import Likelihood
-from .noise import ACCURACY
+from .likelihood import Likelihood, Linearised
+from .noise import ACCURACY, is_visible
 from .posterior import Mixture, Peak, ascend, best_step, resolved_jacobian, solved_ellipsoid
 from .problem import Problem, cost_of
 from .samples import Layout
@@ -108,7 +108,7 @@ def assess(
     ends[:, unidentifiable], half[unidentifiable] = [[-np.inf], [np.inf]], np.inf
 
     peaks = [peak, *_other_peaks(problem, likelihood, found, peak, half)]
-    low, high, alternatives = _stretched(problem, likelihood, found, peaks, ends)
+    low, high, alternatives = _stretched(problem, linear, found, peaks, ends)
     low, high = np.minimum(low, limits[0]), np.maximum(high, limits[1])
     # Nearly exact data can seem to fix what no instrument could.
     undetectable = found.best.cost + cost_of(UNDETECTABLE * problem.observed, absolute)
@@ -177,12 +177,14 @@ def _other_peaks(
 
 
 def _stretched(
-    problem: Problem, likelihood: Likelihood, found: Search, peaks: list[Peak], ends: Array
+    problem: Problem, at_first: Linearised, found: Search, peaks: list[Peak], ends: Array
 ) -> tuple[Array, Array, list[Array]]:
     """The linear intervals `ends`, stretched to every solved point that is as likely as they are.
 
     Also the points that stretched them. Such points lie on the profiles, or round other peaks.
+    `at_first` is the likelihood, linearised at the first of the `peaks`.
     """
+    likelihood = at_first.likelihood
     (peak, *others), (low, high), alternatives = peaks, ends.copy(), dict[bytes, Array]()
 
     def best_beside(point: Array, residuals: Array, k: int) -> tuple[Array, float]:
@@ -204,7 +206,7 @@ def _stretched(
         walks.append(walk)
     if not others and all(fall**2 > HOPELESS for walk in walks for _, fall in walk):
         return low, high, []
-    at_peak = likelihood.linearised(peak.residuals, peak.jacobian).at(np.zeros(low.size))
+    at_peak = at_first.at(np.zeros(low.size))
     inverse = np.linalg.pinv(at_peak.information[at_peak.value.argmax()], hermitian=True)
     for k in np.flatnonzero(np.isfinite(low) & (np.diag(inverse) > 0)).tolist():
         for sign, end, limits in ((-1, ends[0, k], low), (1, ends[1, k], high)):
@@ -293,5 +295,4 @@ def autocorrelation(problem: Problem, residuals: Array) -> tuple[float, bool]:
     scale = math.sqrt((first @ first) * (second @ second))
     found = float(first @ second) / scale if scale else 0.0
     samples = sum(np.unique(target.values["time"]).size for target in problem.targets)
-    visible = np.linalg.norm(residuals) > 10 * ACCURACY * np.linalg.norm(problem.observed)
-    return found, bool(visible and found * math.sqrt(samples) > 2)
+    return found, is_visible(residuals, problem.observed) and found * math.sqrt(samples) > 2

@@ -73,7 +73,8 @@ class Scenario:
         """Run the scenario, and again on a finer grid where that is cheap."""
         system, options = self.system, self._options(self.system.integrator)
         with located(self.context.files[0]):
-            run = system.result(self.times, None if self.times is None else options, None, True)
+            own = None if self.times is None else options
+            run = system.result(self.times, own, progress=None, check_grid=True)
             if self.times is None and (wait := system.time_to_steady_state(0.01)) is not None:
                 run.attrs["time_to_steady_state"] = wait
         self._warn_outside_fit("the run", run, [])

@@ -14,7 +14,6 @@ from .._data.geometry import outer_exponent
 from .._data.results import SHARES
 from .._errors import SolverError
 from .._integrate.options import Options
-from .._model.high_order import MAX_RATIO, MIN_CLASSES, MIN_RATIO
 from .names import is_size
 
 #: Those of `base`, which imports this module.
@@ -84,11 +83,11 @@ def is_cheap(system: System, trajectory: Trajectory) -> bool:
 def _reference(system: System, factor: int) -> tuple[System, float]:
     """The system on a finer grid, and the share of the error that is left there."""
     finer = system.refined(factor)
-    grid, scheme = finer.model.grid, finer.model._tables.scheme
-    ratio = grid.volumes.item(1) / grid.volumes.item(0)
-    if grid._is_geometric and len(grid) >= MIN_CLASSES and MIN_RATIO <= ratio <= MAX_RATIO:
+    scheme = finer.model._tables.scheme
+    try:
         return (finer if scheme.is_signed else finer.replace({"scheme": "high-order"})), 0.0
-    return finer, float(factor) ** -scheme.order
+    except ValueError:  # The grid does not suit that scheme.
+        return finer, float(factor) ** -scheme.order
 
 
 def estimate(
@@ -105,6 +104,8 @@ def estimate(
     scheme can both run away too soon, and then agree. Flocs on a uniform grid have no sizes between
     its own.
     """
+    if system.model.grid._is_uniform:
+        return None
     flocs = system.model.flocs
     prefix = "outer_" if flocs and outer_exponent(flocs) != 1 else ""
     names = [name.replace(SHARES, "d50") for name in wanted]
@@ -113,8 +114,6 @@ def estimate(
         names += [name for name in _BETWEEN_OUTPUTS if name in trajectory.totals]
     # The layers, and not the grid, limit a blanket's height.
     names = [name for name in names if name != "blanket_height"] or system.summaries([])[:1]
-    if system.model.grid._is_uniform:
-        return None
     quick, found = replace(options, integrator="native", rtol=max(options.rtol, 1e-5)), None
     # A user's function may know no other grid.
     with contextlib.suppress(SolverError, ValueError, TypeError, LookupError):
