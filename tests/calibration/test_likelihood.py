@@ -266,3 +266,23 @@ def test_replicates_are_not_successive_samples():
         for t, d50 in zip(TIMES[1:9], D50[1:9], strict=True)
     ]
     assert fp.fit(MODEL, jars, FREE, starts=1).autocorrelation == 0
+
+
+def test_compare_goes_by_the_order_of_the_data_and_not_by_their_labels():
+    def fit(labels, parts):
+        jars = [
+            fp.Experiment(N0, 50, {"time": TIMES[k::2], "d50": D50[k::2]}, label=label)
+            for label, k in zip(labels, parts, strict=True)
+        ]
+        return fp.fit(MODEL, jars, FREE, starts=1)
+
+    first = fit("ab", (1, 2))
+    assert fp.compare({"x": first, "y": fit("ba", (1, 2))}).delta_aic == {"x": 0, "y": 0}
+    with pytest.raises(ValueError, match="in another order"):
+        fp.compare({"x": first, "y": fit("ba", (2, 1))})
+
+
+def test_samples_all_at_one_time_are_independent():
+    observed, free = {"time": np.full(8, 1800.0), "d50": D50[-8:]}, {"efficiency": (0.01, 1)}
+    default, declared = (fitted(observed, free, independent_samples=f) for f in (False, True))
+    assert default.intervals == declared.intervals

@@ -148,6 +148,7 @@ def test_frozen_samples_of_each_format_open():
     stepper.restore(json.loads((FROZEN / "stepper-state-1.json").read_text("utf-8")))
     for own in (stepper, pickle.loads((FROZEN / "stepper.pickle").read_bytes())):
         own.step(1800)
+        assert own.measure("overflow_tss") == approx(result.overflow_tss[-1].item(), rel=1e-3)
         assert own.measure("overflow_tss") == approx(again.overflow_tss[-1].item(), rel=1e-4)
 
 

@@ -174,8 +174,6 @@ def _difference(first: FitResult, second: FitResult) -> str | None:
         return "with different objectives"
     if a.known_sigma != b.known_sigma:
         return "with and without absolute_sigma"
-    if list(first.models) != list(second.models) and set(first.models) == set(second.models):
-        return "to their experiments in another order"
     starts = [any(item.path.startswith("initial.") for item in s.problem.free) for s in (a, b)]
     if a.problem.rows != b.problem.rows and starts[0] != starts[1]:
         return (
@@ -187,5 +185,7 @@ def _difference(first: FitResult, second: FitResult) -> str | None:
         for x, y in zip(a.problem.targets, b.problem.targets, strict=True)
         for key in ("time", "value", "sigma")
     ):
+        if list(first.models) != list(second.models) and set(first.models) == set(second.models):
+            return "to their experiments in another order, or to different data"
         return "to different data, with different weights, or to distributions on different grids"
     return None
