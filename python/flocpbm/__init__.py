@@ -43,8 +43,9 @@ if TYPE_CHECKING:
     from ._public.network import TankNetwork
     from ._public.network_stepper import NetworkStepper
     from ._public.tank import Tank
+    from ._reading.logs.schedule import read_schedule
+    from ._reading.logs.series import read_series
     from ._reading.psd import read_psd
-    from ._reading.series import read_schedule, read_series
 
 __all__ = [
     "Clarifier",
@@ -111,8 +112,8 @@ _HOMES = {
     "fit_power_of_shear": "_calibration.power",
     "grid_error": "_ensemble.refinement",
     "read_psd": "_reading.psd",
-    "read_schedule": "_reading.series",
-    "read_series": "_reading.series",
+    "read_schedule": "_reading.logs.schedule",
+    "read_series": "_reading.logs.series",
     "scaled_distribution": "_data.scaling",
     "sweep": "_ensemble.sweeps",
 }

@@ -2,9 +2,8 @@
 
 import pytest
 
-from flocpbm import read_psd
+from flocpbm import read_psd, read_series
 from flocpbm._files.units import convert
-from flocpbm._reading import times
 from tests.reading.samples import write
 
 
@@ -14,12 +13,9 @@ def test_unknown_unit_to_the_power_zero(text):
         convert(text, "", "the key")
 
 
-def test_huge_duration_among_clock_times():
-    cells = {"Elapsed": ["0", "8" * 80 + " min", "1:00:00"]}
-    with pytest.raises(ValueError, match=r"line 2: .* is no time"):
-        times.elapsed(
-            cells, {}, ["line 1", "line 2", "line 3"], times.TimeOptions(None, None, None)
-        )
+def test_huge_duration_among_clock_times(tmp_path):
+    with pytest.raises(ValueError, match=r"line 3.* is no time"):
+        read_series(write(tmp_path, f"Elapsed,NTU\n0,1\n{'8' * 80} min,2\n1:00:00,3\n"))
 
 
 @pytest.mark.parametrize(("text", "unit"), [("9pr0dBm³", "K"), ("9per0dBm³", "")])

@@ -139,7 +139,7 @@ def predict(
     model = system.model
     clock = {"time": np.zeros(1) if times is None else times[skip:]}
     run = results.labelled(model.grid, values | limits, clock, attrs, model.flocs)
-    run = run.isel(time=0, drop=True) if times is None else run
+    run = run.isel(time=0, drop=True) if times is None else results.dated(run, system.date)
     has_sizes = any(
         system.dims(variable)[-1:] in ((), ("diameter",)) for variable in found.values()
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array, quantities
-from .._data import logs, outer, results
+from .._data import clock, outer, results
 from .._data.distribution import Distribution
 from .._data.results import OUTER, SHARES
 from .._data.signal import SignalLike, as_signal
@@ -50,7 +50,7 @@ class Experiment:
         keep the plant's own.
     observed : Dataset, dict or list
         A Dataset or dict with ``time`` (s) and any variables of `Model.solve` or percentiles such
-        as ``d16``, with NaN for gaps; or a list of `Distribution`, each with its time. Times may
+        as ``d16``, with NaN for gaps; a pandas table with dates; or a list of `Distribution`, each with its time. Times may
         repeat and need not include 0. Any ``shear`` or ``volume_fraction`` in it is only compared
         with the experiment's own. It may also hold ``tss`` and any name in `observables`. For
         variables sampled at different times, give a list of such tables. A plant also has
@@ -67,7 +67,7 @@ class Experiment:
         root mean square.
     window : pair of float, or list of pairs, optional
         The first and last time to fit, in s, of which either may be None; or a list of such pairs.
-        Other samples are held out, and their errors are reported apart.
+        They may be dates if the samples have some. Other samples are held out, and their errors are reported apart.
     size : {"outer", "solid"}, optional
         What the measured sizes are, the start's too: ``"outer"``, as from a camera or a laser
         sizer, which needs a model with `flocs`; or ``"solid"``, the diameter of a sphere of the
@@ -135,8 +135,6 @@ class Experiment:
             keep("shear", shear.source)
         starts_steady = is_steady(self.initial)
         wanted = None if self.variables is None else checked_variables(self.variables, observables)
-        if isinstance(self.observed, list | tuple):
-            logs.warn_of_clocks(self.observed)
         data = observations(
             _timed(self.observed) if starts_steady else self.observed, wanted, observables
         )
@@ -148,7 +146,23 @@ class Experiment:
         named = wanted and not isinstance(self.variables, DefaultVariables)
         keep("variables", fitted if named else DefaultVariables(fitted))
         keep("sigma", _checked_sigma(self.sigma, data, observables))
-        if not (self._in_window() & ((data.times > 0) | starts_steady)).any():
+        # Dated samples may yet be put on a clock that starts earlier.
+        is_shifted = data.start is not None and (self.window is not None or data.times.size == 1)
+        if is_shifted:
+            self._in_window()
+        else:
+            self._check_window()
+
+    def _on_clock(self, start: str) -> Experiment:
+        """The experiment with the date `start` as time 0, if its samples have dates."""
+        moved = copy.copy(self)
+        object.__setattr__(moved, "_data", self._data.on_clock(start))
+        moved._check_window()
+        return moved
+
+    def _check_window(self) -> None:
+        data = self._data
+        if not (self._in_window() & ((data.times > 0) | is_steady(self.initial))).any():
             raise ValueError(
                 "observed has no sample after t = 0"
                 + ("" if self.window is None else f" in the window {self.window}")
@@ -160,8 +174,8 @@ class Experiment:
         windows: Any = (None, None) if self.window is None else self.window
         listed = isinstance(windows, tuple | list | np.ndarray) and len(windows) > 0
         if not (listed and all(map(_is_sequence, windows))):
-            return _inside("window", windows, self._data.times)
-        each = [_inside(f"window[{k}]", pair, self._data.times) for k, pair in enumerate(windows)]
+            return _inside("window", windows, self._data)
+        each = [_inside(f"window[{k}]", pair, self._data) for k, pair in enumerate(windows)]
         return np.any(each, axis=0)
 
     def __repr__(self) -> str:
@@ -213,15 +227,23 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, tuple | list) or np.ndim(value) == 1
 
 
-def _inside(name: str, window: Any, times: Array) -> Any:
+def _inside(name: str, window: Any, data: Observations) -> Any:
     if not isinstance(window, tuple | list | np.ndarray) or len(window) != 2:
         raise ValueError(
             f"{name} must be (first time, last time) in s, or a list of such pairs, not {window!r}"
         )
+    times, window = data.times, [_seconds(name, end, data.start) for end in window]
     first = -np.inf if window[0] is None else checks.number(f"{name}[0]", window[0], "s")
     last = np.inf if window[1] is None else checks.number(f"{name}[1]", window[1], "s", least=first)
     # A time converted from other units may land a rounding error outside.
     return (times * (1 + 1e-12) >= first) & (times * (1 - 1e-12) <= last)
+
+
+def _seconds(name: str, end: Any, start: str | None) -> Any:
+    """One end of a window, in seconds if it is a date on the clock that has this `start`."""
+    if start is None or not (isinstance(end, str) or clock.are_dates([end])):
+        return end
+    return clock.seconds_after(start, str(clock.moment(name, end)))
 
 
 def _outer_only(

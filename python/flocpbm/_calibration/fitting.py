@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import logs
 from .._data.results import SHARES
 from .._ensemble import parallel
 from .._errors import FitWarning, SolverError, located, warn
@@ -25,7 +24,7 @@ from .problem import Problem
 from .result import FitResult
 from .search import Search, improved, search
 from .solution import Outcome, Solution
-from .target import Target, bind, changes_in, sampler_of
+from .target import Target, bind, changes_in, on_one_clock, sampler_of
 
 #: The variable whose absolute error each objective minimises.
 OBJECTIVES = {"least-squares": None, "err1": SHARES, "err2": "d43"}
@@ -150,9 +149,10 @@ def fit(
     options = Options(integrator, rtol, atol, max_steps, max_step)
     checks.number("rtol", rtol, most=1e-5)
     samplers = []
-    for experiment, label in zip(runs, labels, strict=True):
+    for index, label in enumerate(labels):
         with located(f"experiment {label}"):
-            samplers.append(sampler_of(experiment, base))
+            runs[index], sampler = on_one_clock(runs[index], sampler_of(runs[index], base))
+        samplers.append(sampler)
     unknowns, notes = free_parameters(
         [own.system for own in samplers], free, per_experiment, labels
     )
@@ -161,10 +161,6 @@ def fit(
     weighted = any(only in (run.sigma or {}) for run in runs)
     for experiment, sampler, label in zip(runs, samplers, labels, strict=True):
         system, doubts = sampler.system, list[str]()
-        tables = experiment.observed if isinstance(experiment.observed, list | tuple) else ()
-        logs.warn_of_clocks(
-            [experiment.observed, *tables[:1], *(s.source for s in system.signals())]
-        )
         if both := changes_in(experiment, base).keys() & free:
             raise ValueError(
                 f"{min(both)} is free, but experiment {label} sets it; do one of those"

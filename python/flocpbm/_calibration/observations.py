@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array, labels, quantities
-from .._data import results
+from .._data import clock, results
 from .._data.distribution import Distribution
 from .._data.results import SHARES
 from .._errors import FitWarning, located, warn
@@ -41,6 +42,15 @@ class Observations:
     rows: dict[str, Any] = field(default_factory=dict)
     #: The vessel that a plant's result labelled each variable with; under "", the tank.
     vessels: dict[str, str] = field(default_factory=dict)
+    #: The date that is time 0, if the samples have dates.
+    start: str | None = None
+
+    def on_clock(self, start: str | None) -> Observations:
+        """The samples with the date `start` as time 0, if they have dates."""
+        if start is None or self.start in (None, start):
+            return self
+        lag = clock.seconds_after(start, self.start or start)
+        return replace(self, times=checks.frozen(self.times + lag), start=start)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"units": {}, "rows": {}, "vessels": {}} | state)
@@ -87,6 +97,8 @@ def observations(
         if not isinstance(item, Distribution):
             with located(f"observed[{index}]"):
                 parts.append(_observations(item, wanted, observables))
+    start = clock.earliest(part.start for part in parts)
+    parts = [part.on_clock(start) for part in parts]
     labelled = {(name, own) for part in parts for name, own in part.vessels.items()}
     if len(labelled) > len(dict(labelled)):
         parts = [_named_by_vessel(part) for part in parts]
@@ -149,6 +161,7 @@ def _merged(parts: list[Observations]) -> Observations:
         {name: unit for part in parts for name, unit in part.units.items()},
         sources,
         {name: vessel for part in parts for name, vessel in part.vessels.items()},
+        clock.earliest(part.start for part in parts),
     )
 
 
@@ -161,9 +174,11 @@ def _observations(
         observed = observed.to_dataset()
     if isinstance(observed, xr.Dataset):
         return _from_dataset(observed, wanted, observables)
+    if hasattr(observed, "to_frame") and isinstance(observed.name, str):
+        observed = observed.to_frame() if observed.index.dtype.kind in "mM" else observed
     if hasattr(observed, "columns") and "time" not in observed:
         index = observed.index
-        if index.name == "time" or index.dtype.kind == "m":
+        if index.name == "time" or index.dtype.kind in "mM":
             return _from_columns({**observed, "time": index}, wanted, observables)
     if hasattr(observed, "keys"):  # A dict, or a pandas DataFrame.
         return _from_columns(dict(observed), wanted, observables)
@@ -183,7 +198,16 @@ def _observations(
                 f"observed[{index}] ({sample.label!r}) has no time; give read_psd the heading of "
                 "the times, or use dataclasses.replace(sample, time=seconds)"
             )
-    return Observations(_times([sample.time for sample in observed]), distributions=tuple(observed))
+    times = _times([sample.time for sample in observed])
+    return Observations(times, distributions=tuple(observed), start=_start_of(observed))
+
+
+def _start_of(samples: Sequence[Distribution]) -> str | None:
+    """The date that is time 0, if the samples' dates and times agree on one."""
+    starts = [own.date and clock.date_at(own.date, -(own.time or 0.0)) for own in samples]
+    if not (first := starts[0]) or not all(starts):
+        return None
+    return first if all(abs(clock.seconds_after(first, str(own))) < 1 for own in starts) else None
 
 
 def _times(values: Any) -> Array:
@@ -293,7 +317,8 @@ def _from_columns(
     if "time" not in given:
         raise ValueError(f"observed needs the key 'time', in s; it has {list(given)}")
     time, diameters, columns = given.pop("time"), given.pop("diameter", None), {}
-    times = _times(time)
+    start = clock.start_of(time)
+    times = _times(clock.on_clock("the observed times", time, start))
     order: Any = slice(None)
     units = {}
     if diameters is not None and any(map(_is_per_class, given)):
@@ -339,7 +364,9 @@ def _from_columns(
         if not np.isnan(column).all():
             columns[name] = checks.frozen(column)
     shear, fraction = (_condition(name, given.get(name), time, times) for name in INPUTS)
-    data = Observations(times, columns, shear=shear, volume_fraction=fraction, units=units)
+    data = Observations(
+        times, columns, shear=shear, volume_fraction=fraction, units=units, start=start
+    )
     if diameters is None or not data.leads:
         return data
     return replace(data, diameters=checks.increasing("the observed diameter", diameters))

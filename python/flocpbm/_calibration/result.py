@@ -391,7 +391,7 @@ class FitResult:
         )
         solved, skip, begin, last = None, 0, 0.0, 0.0
         if times is not None:
-            times = checks.increasing("times", times, "s")
+            times = system.seconds(times)
             begin, last = times.item(0), times.item(-1)
             fitted = [outcome.system for outcome in self._outcomes]
             begin = min(begin, 0.0) if is_own else start_time(system, fitted, begin, options)

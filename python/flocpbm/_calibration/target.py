@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .._data import results
+from .._data import clock, results
 from .._data.distribution import Distribution
 from .._data.geometry import sphere_volume
 from .._data.grid import Grid
@@ -136,6 +136,14 @@ def sampler_of(experiment: Experiment, base: System) -> Sampler:
     )
     system.shears()  # Refuses a closed vessel that has been given none.
     return Sampler(system, size, experiment.place, experiment._data.vessels)
+
+
+def on_one_clock(experiment: Experiment, sampler: Sampler) -> tuple[Experiment, Sampler]:
+    """Both with the same time 0: the earliest date of the samples and of the inputs."""
+    if experiment._data.start is None:
+        return experiment, sampler
+    start = str(clock.earliest([experiment._data.start, sampler.system.date]))
+    return experiment._on_clock(start), sampler.on(sampler.system.on_clock(start))
 
 
 def under(

@@ -1,5 +1,6 @@
 """A measured size distribution, kept as the instrument gave it."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array, labels
 from .._legacy import public
+from . import clock
 from .flocs import Flocs
 from .grid import Grid
 from .mapping import from_passing
@@ -111,6 +113,8 @@ class Distribution:
         The sample's other cells in the file, as text.
     notes : sequence of str, optional
         What the reader decided, and why.
+    date : str or datetime.datetime, optional
+        When it was measured. It is kept as text, and puts the sample on the clock of dated logs.
 
     Examples
     --------
@@ -132,6 +136,7 @@ class Distribution:
     stated: dict[str, float]
     metadata: dict[str, str]
     notes: tuple[str, ...]
+    date: str | None = None
 
     def __init__(
         self,
@@ -146,6 +151,7 @@ class Distribution:
         stated: Mapping[str, float] | None = None,
         metadata: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        date: str | datetime.date | None = None,
     ) -> None:
         bounds = checks.increasing("edges", checks.non_negative("edges", edges, unit="m"))
         percent = checks.non_negative("volume_percent", volume_percent, unit="percent")
@@ -196,6 +202,7 @@ class Distribution:
             },
             "metadata": dict(metadata or {}),
             "notes": (notes,) if isinstance(notes, str) else tuple(notes),
+            "date": None if date is None else str(clock.moment("date", date)),
         }
         self.__setstate__(fields)
 

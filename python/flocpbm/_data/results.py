@@ -15,6 +15,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._lazy import xr
 from .._version import __version__
+from . import clock
 from .grid import Grid
 
 #: The version of the layout of results, stored in the attribute `format_version`.
@@ -159,3 +160,18 @@ def labelled(
         axes |= _axes(diameter=grid.diameters, time=axes.get("time"))
     stamp = {"format_version": RESULT_FORMAT, "source": f"flocpbm {__version__}"}
     return xr.Dataset(variables, axes, {**stamp, **attrs})
+
+
+def dated(result: xr.Dataset, start: str | None) -> xr.Dataset:
+    """`result` with the coordinate ``date``, if its times count from the date `start`."""
+    if start is None or "time" not in result.dims:
+        return result
+    time = result["time"].variable.copy()
+    time.attrs["start"] = start
+    if (dates := clock.dates(start, time.values)) is None:
+        return result.assign_coords(time=time)
+    name = f"date and time {clock.zone_of(start)}".strip()
+    # NetCDF-3 has no integers of 64 bits.
+    encoding = {"dtype": "float64", "units": f"seconds since {start[:10]}"}
+    date = xr.Variable("time", dates, {"long_name": name}, encoding)
+    return result.assign_coords(time=time, date=date)

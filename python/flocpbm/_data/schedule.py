@@ -1,7 +1,7 @@
 """A quantity, usually shear, that changes with time in steps or ramps."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array, quantities, units
 from .._legacy import public
+from . import clock
 
 
 @public
@@ -21,7 +22,8 @@ class Schedule:
     Parameters
     ----------
     times : array_like
-        Seconds, in order. A time given twice is a jump from its first value to its second.
+        Seconds, in order. A time given twice is a jump from its first value to its second. Dates,
+        or the times of a log with dates, put the schedule on the clock of a run's other logs.
     values : array_like
         The value at each time; not negative. The last one holds from then on. A run may not start
         before the first time. For a plant's feed, give a row of flocs per m³ for each time.
@@ -48,8 +50,14 @@ class Schedule:
     times: Array
     values: Array
     kind: str
+    #: The date that is time 0, if the times were dated.
+    _start: ClassVar[str | None] = None
 
     def __init__(self, times: ArrayLike, values: ArrayLike, kind: str = "steps") -> None:
+        if start := clock.start_of(times):
+            vars(self)["_start"] = start
+        if clock.are_dates(times):
+            times = clock.on_clock("schedule times", times, start)
         knots = checks.vector("schedule times", times, unit="s")
         if (backwards := np.flatnonzero(knots[1:] < knots[:-1])).size:
             index = backwards[0]
@@ -135,6 +143,12 @@ class Schedule:
         # A ramp down to zero may end a rounding error below it.
         return max(0.0, float(value + slope * (time - self.times[index]))), float(slope)
 
+    def _dated(self, start: str | None) -> Self:
+        """The same times and values, with `start` as time 0."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _start=start)
+        return twin
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Schedule)
@@ -147,7 +161,8 @@ class Schedule:
         return hash((self.times.tobytes(), self.values.tobytes(), self.kind))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Schedule, (self.times, self.values, self.kind)
+        state = {"_start": self._start} if self._start else None
+        return Schedule, (self.times, self.values, self.kind), state
 
 
 class Log(Schedule):
@@ -156,7 +171,6 @@ class Log(Schedule):
     `start` is the date that is time 0, and `file` where they were read, if those are known.
     """
 
-    start: str | None
     file: str
 
     def __init__(
@@ -168,7 +182,7 @@ class Log(Schedule):
         file: str = "",
     ) -> None:
         super().__init__(times, values, kind)
-        vars(self).update(start=None if start is None else str(start), file=file)
+        vars(self).update(_start=start and str(clock.moment("start", start)), file=file)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Log, (self.times, self.values, self.kind, self.start, self.file)
+        return Log, (self.times, self.values, self.kind, self._start, self.file)

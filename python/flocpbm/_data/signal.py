@@ -5,7 +5,7 @@ import json
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -14,7 +14,7 @@ from pbmcore.timeline import Timeline
 
 from .. import _checks as checks
 from .._checks import Array
-from .logs import as_log
+from . import logs
 from .schedule import Log, Schedule
 
 #: What users give for a shear, a flow or any other input that may change with time; or a log.
@@ -25,6 +25,8 @@ Piece: TypeAlias = float | Callable[[float], float]
 Formatter: TypeAlias = Callable[[float, str], Any]
 
 _NO_TIMES = np.empty(0)
+#: A run may outlast a log by this share of the log's length.
+_LOG_MARGIN = 1e-3
 
 
 def plain(number: float, unit: str) -> float:
@@ -43,6 +45,8 @@ class Signal(ABC):
     earliest: float = -math.inf
     #: The time after which its value is not known, and the last one holds.
     latest: float = math.inf
+    #: The date that is time 0, if it has dates.
+    start: str | None = None
 
     def __init__(self, name: str, source: Any, unit: str) -> None:
         self.name, self.source, self.unit = name, source, unit
@@ -75,6 +79,16 @@ class Signal(ABC):
     def describe(self, write: Formatter = plain) -> Any:
         """The signal as dicts, lists and numbers, which `tables.Reader.signal` reads."""
 
+    def doubts(self, begin: float, end: float) -> Iterator[tuple[str, str]]:
+        """The kind and the text of each warning about a run from `begin` to `end` under it."""
+        return iter(())
+
+    def on_clock(self, start: str) -> "Signal":
+        """The signal with the date `start` as time 0, if it has dates."""
+        if self.start in (None, start):
+            return self
+        return as_signal(self.name, logs.on_clock(self.name, self.source, start), self.unit)
+
     def to_json(self) -> str:
         """`describe`, as text."""
         return repr(self.source) if self.is_constant else json.dumps(self.describe())
@@ -103,13 +117,19 @@ class _Constant(Signal):
         return write(self.source, self.unit)
 
 
-class _Scheduled(Signal):
+class Scheduled(Signal):
+    """The signal of a `Schedule`."""
+
     __slots__ = ()
     source: Schedule
 
     @property
     def earliest(self) -> float:  # type: ignore[override]
         return float(self.source.times[0])
+
+    @property
+    def start(self) -> str | None:  # type: ignore[override]
+        return self.source._start
 
     def at(self, time: float) -> float:
         return self.source._value_and_slope(time)[0]
@@ -141,10 +161,10 @@ class _Scheduled(Signal):
             "times": [write(time, "s") for time in self.source.times.tolist()],
             "values": [write(value, self.unit) for value in self.source.values.tolist()],
             "kind": self.source.kind,
-        }
+        } | ({"start": self.start} if self.start else {})
 
 
-class _Logged(_Scheduled):
+class _Logged(Scheduled):
     __slots__ = ()
     source: Log
 
@@ -153,8 +173,13 @@ class _Logged(_Scheduled):
         return float(self.source.times[-1])
 
     def describe(self, write: Formatter = plain) -> Any:
-        dated = {} if self.source.start is None else {"start": self.source.start}
-        return super().describe(write) | {"logged": True, **dated}
+        return super().describe(write) | {"logged": True}
+
+    def doubts(self, begin: float, end: float) -> Iterator[tuple[str, str]]:
+        if end - self.latest > _LOG_MARGIN * (self.latest - self.earliest):
+            log = self.source.file or f"the log of {self.name}"
+            text = f"{log} ends at {self.latest:g} s, sooner than the run; its last values hold."
+            yield f"end of {log}", text
 
 
 class _Function(Signal):
@@ -205,9 +230,9 @@ def as_signal(name: str, value: Any, unit: str = "1/s") -> Signal:
     if type(value) is not float:
         if isinstance(value, Signal):
             return value
-        if isinstance(value := as_log(name, value, unit), Schedule):
+        if isinstance(value := logs.as_log(name, value, unit), Schedule):
             value._check_unit(name, unit)
-            return (_Logged if isinstance(value, Log) else _Scheduled)(name, value, unit)
+            return (_Logged if isinstance(value, Log) else Scheduled)(name, value, unit)
         if callable(value):
             return _Function(name, value, unit)
     return _Constant(name, checks.number(name, value, unit, least=0), unit)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._data.distribution import Distribution
 from .._lazy import xr
-from .terminal import SIZES, shown, table, time_unit
+from .terminal import SIZES, columns_table, shown, table, time_columns, time_unit
 from .text import printable
 
 _MOST_ROWS = 50
@@ -79,12 +79,9 @@ def notes(samples: Samples) -> list[str]:
 def series_table(series: xr.Dataset) -> str:
     """A row for each of the first records of what `read_series` returned."""
     rows = series.reset_coords().isel(time=slice(_MOST_ROWS))
-    unit, seconds = time_unit(series["time"].values)
-    columns = {f"time ({unit})": rows["time"].values / seconds}
+    columns = time_columns(series["time"], slice(_MOST_ROWS))
     columns |= dict(map(shown, rows.data_vars.values()))
-    lines = [
-        table(list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
-    ]
+    lines = [columns_table(columns)]
     if (hidden := series.sizes["time"] - _MOST_ROWS) > 0:
         lines.append(f"{hidden} more records; --json and -o give all.")
     return "\n".join(lines)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._data import clock
+from .terminal import time_unit
 from .text import printable
 
 
@@ -28,6 +30,28 @@ def figure(rows: int = 1, columns: int = 2, **options: Any) -> tuple[Any, Any]:
 
     sheet = Figure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")
     return sheet, sheet.subplots(rows, columns, **options)
+
+
+def time_axis(axes: Any, time: Any) -> None:
+    """Label an x axis that shows `time` in its `time_unit`. A dated run of hours gets dates."""
+    unit, seconds = time_unit(time.values)
+    start = time.attrs.get("start")
+    if start is None or (ends := clock.dates(start, time.values[[0, -1]])) is None:
+        axes.set_xlabel(f"Time ({unit})")
+    elif unit in ("s", "min") or ends[0] == ends[1]:
+        axes.set_xlabel(f"Time ({unit}) from {start}")
+    else:
+        from matplotlib import dates
+
+        zero, scale = dates.date2num(ends[0]) - time.values[0] / 86400, seconds / 86400
+        axes.tick_params(bottom=False, labelbottom=False)
+        below = axes.secondary_xaxis(
+            "bottom", functions=(lambda x: zero + x * scale, lambda day: (day - zero) / scale)
+        )
+        locator = dates.AutoDateLocator("UTC", maxticks=8)
+        below.xaxis.set_major_locator(locator)
+        below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC"))
+        below.set_xlabel(f"Date {clock.zone_of(start)}".strip())
 
 
 def shades(count: int) -> Any:

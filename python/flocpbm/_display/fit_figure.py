@@ -104,7 +104,7 @@ def _steady_figure(panels: Sequence[Panel], title: str) -> Any:
 def _against_time(panel: Panel, names: Sequence[str], top: Any, bottom: Any) -> None:
     values, run = panel.values, panel.curves
     times = run["time"].values
-    unit, seconds = time_unit(times)
+    _, seconds = time_unit(times)
     label, factor = display_unit(names[0], run[names[0]].attrs["units"])
     is_size, fitted = label == "um", panel.fitted
     label = "µm" if is_size else figures.text(label)
@@ -144,7 +144,8 @@ def _against_time(panel: Panel, names: Sequence[str], top: Any, bottom: Any) -> 
         size = "solid or outer"
     quantity = f"{size} diameter".strip().capitalize() if is_size else figures.text(names[0])
     top.set_ylabel(f"{quantity} ({label})")
-    bottom.set(xlabel=f"Time ({unit})", ylabel=f"Residual ({label})")
+    bottom.set_ylabel(f"Residual ({label})")
+    figures.time_axis(bottom, run["time"])
 
 
 def _held_out(values: Any) -> list[tuple[float, float]]:

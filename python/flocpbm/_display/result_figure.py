@@ -12,7 +12,7 @@ from .._data.signal import as_signal
 from .._laws.tables import Reader
 from .._lazy import xr
 from . import figures
-from .terminal import by_place, observed, shown, shown_sizes, time_unit
+from .terminal import by_place, moment, observed, shown, shown_sizes, time_unit
 
 #: The most vessels whose readings are drawn, counting from the last.
 _CURVES = 8
@@ -50,12 +50,13 @@ def result_figure(run: xr.Dataset) -> Any:
 
 
 def _reading(axes: Any, variable: xr.DataArray) -> None:
-    unit, seconds = time_unit(variable["time"].values)
+    _, seconds = time_unit(variable["time"].values)
     curves = by_place(variable, {"time"}, _CURVES)
     for heading, values in curves.items():
         axes.plot(variable["time"].values / seconds, values, label=figures.text(heading))
     heading = next(iter(curves)) if len(curves) == 1 else shown(variable)[0]
-    axes.set(xlabel=f"Time ({unit})", ylabel=figures.text(heading))
+    axes.set_ylabel(figures.text(heading))
+    figures.time_axis(axes, variable["time"])
     if len(curves) > 1:
         axes.legend()
 
@@ -66,7 +67,7 @@ def _distributions(axes: Any, run: xr.Dataset) -> None:
     if "time" in run.dims:
         unit, seconds = time_unit(run["time"].values)
         time = run["time"].values / seconds
-        title = f"At {time[-1]:.4g} {unit}"
+        title = f"At {moment(run['time'], run['time'].values[-1], 4)}"
     if "tank" in run.dims:
         final = percent.isel(time=-1, missing_dims="ignore").values
         curves = list(zip(map(figures.text, run["tank"].values), final, strict=True))
@@ -85,7 +86,7 @@ def _distributions(axes: Any, run: xr.Dataset) -> None:
 
 
 def _sizes_through_time(axes: Any, run: xr.Dataset) -> None:
-    unit, seconds = time_unit(run["time"].values)
+    _, seconds = time_unit(run["time"].values)
     time = run["time"].values / seconds
     if "tank" in run.dims:
         for k, colour in enumerate(figures.shades(run.sizes["tank"])):
@@ -101,7 +102,8 @@ def _sizes_through_time(axes: Any, run: xr.Dataset) -> None:
         axes.plot(time, run["d43"] * 1e6, label="mean, d43")
         axes.plot(time, run["d50"] * 1e6, "--", label="median, d50")
         axes.set_ylabel("Diameter (µm)")
-    axes.set(xlabel=f"Time ({unit})", ylim=(0, None))
+    axes.set_ylim(0, None)
+    figures.time_axis(axes, run["time"])
     shear = as_signal(
         "shear", Reader().signal(json.loads(run.attrs.get("shear_input", "0")), "1/s", "shear")
     )
@@ -124,7 +126,7 @@ def _by_outer_size(run: xr.Dataset) -> xr.Dataset:
 
 
 def _through_time(panels: Any, run: xr.Dataset) -> None:
-    unit, seconds = time_unit(run["time"].values)
+    _, seconds = time_unit(run["time"].values)
     time, (effluent, blanket) = run["time"].values / seconds, panels
     for k, name in enumerate(run["clarifier"].values):
         own, label = run.isel(clarifier=k), figures.text(name)
@@ -140,7 +142,8 @@ def _through_time(panels: Any, run: xr.Dataset) -> None:
         right.set(ylabel="Influent (m³/h)", ylim=(0, 1.3 * right.dataLim.y1 or 1))
         effluent.plot([], ":", color="0.3", label="influent")
     for axes, label in ((effluent, "Overflow TSS (mg/L)"), (blanket, "Blanket height (m)")):
-        axes.set(xlabel=f"Time ({unit})", ylabel=label, ylim=(0, None), xmargin=0)
+        axes.set(ylabel=label, ylim=(0, None), xmargin=0)
+        figures.time_axis(axes, run["time"])
         axes.legend()
 
 

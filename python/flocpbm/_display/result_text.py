@@ -46,12 +46,11 @@ def _rows(run: xr.Dataset, most: int) -> tuple[xr.Dataset, dict[str, Any]]:
     """What a table shows, and its first column: up to `most` times, or each tank at the last."""
     shown, when, first = run, "at steady state", {}
     if "time" in run.dims:
-        unit, seconds = terminal.time_unit(run["time"].values)
         last = run.sizes["time"] - 1
-        stride = max(1, math.ceil(last / (most - 1)))
-        shown = run.isel(time=last if "tank" in run.dims else [*range(0, last, stride), last])
-        when = f"at {run['time'].values[-1] / seconds:g} {unit}"
-        first = {f"time ({unit})": shown["time"].values / seconds}
+        rows = [*range(0, last, max(1, math.ceil(last / (most - 1)))), last]
+        shown = run.isel(time=last if "tank" in run.dims else rows)
+        when = f"at {terminal.moment(run['time'], run['time'].values[-1])}"
+        first = terminal.time_columns(run["time"], rows)
     if "tank" in run.dims:
         first = {f"tank {when}": shown["tank"].values}
     return shown, first
@@ -91,19 +90,16 @@ def _clarifier(run: xr.Dataset, most: int) -> str:
             header, columns = [*header, heading], [*columns, values]
     if "time" not in run.dims:
         return terminal.table(["clarifier", *header], [[name, *(c.item() for c in columns)]])
-    (unit, seconds), last = terminal.time_unit(run["time"].values), run.sizes["time"] - 1
-    values = np.transpose([run["time"] / seconds, *columns])
-    shown = [*range(0, last, max(1, math.ceil(last / (most - 1)))), last]
-    lines = [
-        f"Clarifier {name}:",
-        terminal.table([f"time ({unit})", *header], values[shown].tolist()),
-    ]
+    last = run.sizes["time"] - 1
+    rows = [*range(0, last, max(1, math.ceil(last / (most - 1)))), last]
+    values = {key: np.asarray(own)[rows] for key, own in zip(header, columns, strict=True)}
+    table = terminal.columns_table(terminal.time_columns(run["time"], rows) | values)
+    lines = [f"Clarifier {name}:", table]
     if (stream := terminal.overflow_stream(run, run["clarifier"].item())) is not None:
         end = run.sel(stream=stream).isel(time=-1)
-        time = end["stream_tss_peak_time"].item() / seconds
         peak = 1e3 * end["stream_tss_peak"].item()
-        when = f"{time:.4g} {unit}"
-        if peak > 1.01 * values[:, 1].max():
+        when = terminal.moment(run["time"], end["stream_tss_peak_time"].item(), 4)
+        if peak > 1.01 * float(columns[0].max()):
             when += ", between the reported times"
         lines.append(f"The overflow of {name} is worst at {when}, with {peak:.4g} mg/L.")
     return "\n".join(lines)

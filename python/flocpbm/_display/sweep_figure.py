@@ -34,13 +34,13 @@ def sweep_figure(result: xr.Dataset) -> Any:
     first, others, colours = grid.flat[0], grid.flat[int(over_time) :], None
     first.set_ylabel(title)
     if over_time:
-        unit, seconds = time_unit(result["time"].values)
+        _, seconds = time_unit(result["time"].values)
         time, (rows, *rest) = result["time"].values / seconds, failure.shape
         if len(rest) <= 1 and rows <= _COLOURS and math.prod(rest) <= len(_DASHES):
             colours = _each(first, time, curves, failure)
         else:
             _spread(first, time, curves[failure.values.ravel() == ""])
-        first.set_xlabel(f"Time ({unit})")
+        figures.time_axis(first, result["time"])
     ends, when = curves[:, -1], "At the end" if over_time else "Steady state"
     if over_time and title.startswith("overflow_tss"):
         ends, when = curves.max(axis=1), "At its peak"

@@ -11,11 +11,11 @@ from .._lazy import xr
 from .terminal import (
     by_place,
     columns_table,
+    moment,
     observed,
     overflow_stream,
     shown,
     shown_sizes,
-    time_unit,
 )
 from .text import printable
 
@@ -89,8 +89,7 @@ def _members_table(result: xr.Dataset, last: Mapping[str, Any], most: int = 24) 
     """The swept values and the `last` ones, by heading, of each member or as their spread."""
     failure, when = result["failure"], "steady state"
     if "time" in result.dims:
-        unit, seconds = time_unit(result["time"].values)
-        when = f"{result['time'].values[-1] / seconds:g} {unit}"
+        when = moment(result["time"], result["time"].values[-1])
     failed = failure.values != ""
     count = f"{failed.size} member{'s' * (failed.size > 1)}, {failed.sum()} failed."
     swept = (result[name].broadcast_like(failure) for name in failure.coords if name != "sample")

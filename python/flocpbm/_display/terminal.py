@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data import clock
 from .._lazy import xr
 from .text import printable
 
@@ -42,6 +43,36 @@ def time_unit(times: Any) -> tuple[str, float]:
         if np.max(times) >= least * seconds:
             return name, seconds
     return "s", 1
+
+
+def dates(time: xr.DataArray, with_zone: bool = False) -> list[str]:
+    """The date at each of the times, to the last field that any needs; none if they are undated."""
+    start = time.attrs.get("start")
+    if start is None or (found := clock.dates(start, np.ravel(time.values))) is None:
+        return []
+    units: tuple[Any, ...] = ("m", "s", "ms")
+    unit = next(own for own in units if (found.astype(f"M8[{own}]") == found).all())
+    zone = {"UTC": "Z"}.get(name := clock.zone_of(start), name.removeprefix("UTC"))
+    texts = np.datetime_as_string(found, unit).tolist()
+    return [text.replace("T", " ") + (zone if with_zone else "") for text in texts]
+
+
+def time_columns(time: xr.DataArray, rows: Any = slice(None)) -> dict[str, Any]:
+    """By heading, some `rows` of the times, and their dates if they have any."""
+    unit, seconds = time_unit(time.values)
+    columns: dict[str, Any] = {f"time ({unit})": time.values[rows] / seconds}
+    if listed := dates(time[rows]):
+        zone = clock.zone_of(time.attrs["start"])
+        columns[f"date ({zone})" if zone else "date"] = listed
+    return columns
+
+
+def moment(time: xr.DataArray, at: float, figures: int = 6) -> str:
+    """One moment of a run over `time`, with its date if it has one."""
+    unit, seconds = time_unit(time.values)
+    start = time.attrs.get("start")
+    date = clock.date_at(start, at)[:16] if start else ""
+    return f"{at / seconds:.{figures}g} {unit}" + (f" ({date})" if date else "")
 
 
 def columns_table(columns: Mapping[str, Any]) -> str:

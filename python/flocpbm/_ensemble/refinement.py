@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as checks
 from .._checks import Array
+from .._data import results
 from .._data.geometry import outer_exponent
 from .._data.grid import MAX_CLASSES
 from .._integrate.cautions import TOP_LIMIT
@@ -81,7 +81,7 @@ def grid_error(
     3.42 less 0.16 µm
     """
     system = system_of(model, shear, observables).starting(n0)
-    times = None if times is None else checks.increasing("times", times, "s")
+    times = None if times is None else system.seconds(times)
     return errors_of(system, times, Options(integrator, rtol, atol, max_steps, max_step))
 
 
@@ -125,6 +125,7 @@ def errors_of(system: System, times: Array | None, options: Options) -> xr.Datas
     time = {} if times is None else {"time": times}
     attrs = {} if times is None else options.attrs()
     result = system.dataset({name: first[name] for name in names}, [*time], time, attrs)
+    result = results.dated(result, system.date)
     added, doubts, floor = {}, {}, max(_NEGLIGIBLE, 10 * options.rtol)
     for name in names:
         each, own = [run[name] for run in by_grid], result[name]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import logs, results
 from .._data.signal import SignalLike
 from .._errors import SolverError, warn
 from .._integrate.cautions import TOP_LIMIT, Cautions
@@ -107,7 +109,7 @@ def sweep(
     array([0.8, 0.5])
     """
     system = system_of(model, shear, observables).starting(n0)
-    times = None if times is None else checks.increasing("times", times, "s")
+    times = None if times is None else system.seconds(times)
     options = Options(integrator, rtol, atol, max_steps, max_step)
     where = executor, threads, chunk_size, checkpoint, progress
     return sweep_system(
@@ -267,6 +269,23 @@ class _Gathered:
         self.done[solved.indices] = True
         self.cautions.update(solved.cautions)
 
+    def _date(self) -> str | None:
+        """The date that is time 0, if it is the same in all members."""
+        system, columns = self.job.system, self.members.columns
+        swept = [
+            {path: value}
+            for path, values in columns.items()
+            if values.dtype == object
+            for value in values
+            if system.date or logs.start_of(value)
+        ]
+        if not swept:
+            return system.date
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+            dates = {system.replace(changes).date for changes in swept}
+            return dates.pop() if len(dates) == 1 else None
+        return None
+
     def dataset(self) -> xr.Dataset:
         """The result, after a warning of any members that failed or outgrew the grid."""
         job, members, top = self.job, self.members, self.arrays["top_class_share"]
@@ -296,7 +315,8 @@ class _Gathered:
         shares = values.pop("top_class_share")
         time, attrs = ({}, {}) if job.times is None else ({"time": job.times}, job.options.attrs())
         dims, coords = [*members.dims, *time], {**members.coords, **time}
-        return job.system.dataset(values, dims, coords, attrs, members.columns).assign(
+        result = job.system.dataset(values, dims, coords, attrs, members.columns)
+        return results.dated(result, self._date()).assign(
             top_class_share=(
                 members.dims,
                 shares,

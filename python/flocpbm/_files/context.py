@@ -10,10 +10,21 @@ from typing import Any
 
 from .._checks import check_keys
 from .._errors import located, warn
+from .._reading.logs.request import Opened
+from .._reading.logs.series import Series
 from .toml import NO_DRIVES
 from .units import convert
 
 _ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
+
+
+@dataclass
+class Logs:
+    """The logs that have been parsed, and what has been said of each."""
+
+    opened: Opened = field(default_factory=dict)
+    warned: set[tuple[Path, str]] = field(default_factory=set)
+    unused: dict[Path, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -26,6 +37,9 @@ class Context:
     notes: list[str] = field(default_factory=list)
     #: The date and time that is time 0 in files with dates, once one of them has been read.
     start: str | None = None
+    #: The log that set `start`, if its date has another reading.
+    open_date: Series | None = None
+    logs: Logs = field(default_factory=Logs)
     #: By a parameter's path, the key whose value was worked out from it.
     derived: dict[str, str] = field(default_factory=dict)
 
@@ -55,15 +69,22 @@ class Context:
             raise ValueError(f"{key} is {name!r:.200}; write paths with / or in single quotes")
         raise ValueError(f"{key}: there is no file {path}; names are relative to the TOML file")
 
-    def read(
+    def arguments(
         self, reader: Callable[..., Any], table: Mapping[str, Any], key: str, others: Any = ()
-    ) -> Any:
-        """Call `reader` on `table["file"]`, with each key but `others` as one of its options."""
+    ) -> tuple[Path, dict[str, Any]]:
+        """The file `table["file"]`, and each key but `others` as one of the options of `reader`."""
         options = list(inspect.signature(reader).parameters)[1:]
         check_keys(table, key, ["file", *others, *options], ["file"])
         path = self.path(table["file"], f"{key}.file")
+        return path, {name: table[name] for name in options if name in table}
+
+    def read(
+        self, reader: Callable[..., Any], table: Mapping[str, Any], key: str, others: Any = ()
+    ) -> Any:
+        """Call `reader` with its `arguments`."""
+        path, options = self.arguments(reader, table, key, others)
         with located(key):
-            return reader(path, **{name: table[name] for name in options if name in table})
+            return reader(path, **options)
 
 
 def call(

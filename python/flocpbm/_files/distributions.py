@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.results import labels
+from .._data.results import dated, labels
 from .._display.distribution_text import Samples, micrometres, notes, summary_sizes, tidy
 from .._display.terminal import SIZES
 from .._lazy import xr
@@ -25,6 +25,7 @@ def as_json(samples: Samples, source: str) -> str:
         {
             "label": sample.label,
             "time_s": sample.time,
+            **({"date": sample.date} if sample.date else {}),
             **{f"{name}_um": micrometres(size) for name, size in summary_sizes(sample).items()},
             "unknown_percent": tidy(sample.unknown_percent),
             "size_is": sample.size_is,
@@ -51,12 +52,15 @@ def series_as_json(series: xr.Dataset, source: str) -> str:
         for name, variable in series.variables.items()
     }
     head = {"format_version": PSD_FORMAT, "file": source, "notes": series.attrs["notes"]}
+    if start := series["time"].attrs.get("start"):
+        head["start"] = start
     return json.dumps(head | {"variables": variables}, allow_nan=False)
 
 
 def write_series(series: xr.Dataset, path: Path) -> None:
     """Write what `read_series` returned as CSV or NetCDF, by the end of `path`."""
-    output.write(series.reset_coords().assign_attrs(format_version=PSD_FORMAT), path)
+    table = dated(series.reset_coords(), series["time"].attrs.get("start"))
+    output.write(table.assign_attrs(format_version=PSD_FORMAT), path)
 
 
 def write(samples: Samples, path: Path) -> None:

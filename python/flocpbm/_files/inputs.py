@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from .. import mixing
 from .._checks import Array, check_keys
 from .._data import logs
 from .._data.schedule import Log, Schedule
-from .._errors import located, warn
+from .._errors import located
 from .._laws.tables import VARYING, Reader
-from .._lazy import xr
-from .._reading.series import read_schedule, read_series
+from .._reading.logs import schedule as stages
+from .._reading.logs import series
+from .clocks import read_log
 from .context import Context, call
 from .units import convert, convert_all
 
@@ -76,63 +77,52 @@ class FileReader(Reader):
 
 def _read_stages(table: Mapping[str, Any], key: str, context: Context) -> Schedule:
     """A file of shears. Its last step is meant to hold, whereas ramps join the rows of a log."""
-    own: Schedule = context.read(read_schedule, table, key)
-    times, values, file = own.times, own.values, context.files[-1].name
-    # Where the day or the month may come first, the date nearest to the clock's is meant.
-    if dates := vars(own)["_dates"]:
-        context.start = context.start or dates[0]
-        zero = datetime.fromisoformat(context.start)
-        times = times + min(
-            ((datetime.fromisoformat(d) - zero).total_seconds() for d in dates), key=abs
-        )
-        context.notes.append(f"{file}: Times count from {context.start}.")
-        if times[0] > 0 or times[-1] < 0:
-            warn(
-                f"{key}: the dates in {file} run from {times[0]:g} s to {times[-1]:g} s after "
-                f"time 0, which is {context.start}; its nearest value holds outside them.",
-                UserWarning,
-            )
-        if times[0] > 0:
-            times, values = np.append(0.0, times), np.append(values[0], values)
-    if table.get("kind") == "ramps":
-        return Log(times, values, own.kind, context.start if dates else None, file)
-    return Schedule(times, values, own.kind)
-
-
-def read_dated(table: Mapping[str, Any], key: str, context: Context, others: Any) -> xr.Dataset:
-    """`read_series` for `table`. A dated file counts from the context's `start`, or sets it."""
-    series: xr.Dataset = context.read(read_series, table, key, others)
-    if (own := logs.start_of(series)) is not None and "time_zero" not in table:
-        context.start = context.start or own
-        if own != context.start and "start" not in table:
-            series = context.read(read_series, {**table, "start": context.start}, key, others)
-    return series
+    found = read_log(stages.read_schedule, stages.read, table, key, context)
+    own = stages.schedule_of(found, table.get("kind"))
+    if own.kind == "ramps":
+        own = Log(own.times, own.values, own.kind, own._start, context.files[-1].name)
+    if own._start is None:
+        return own
+    return logs.from_zero(f"{context.files[-1].name}, for {key},", own, own.times, own._start)
 
 
 def _read_log(table: Mapping[str, Any], unit: str, key: str, context: Context) -> Schedule:
     name, options = _LOGGED.get(unit, "value"), dict(table)
     if "column" in table:
         columns = table.get("columns", {})
-        if not isinstance(table["column"], str) or not isinstance(columns, Mapping):
-            raise ValueError(f"{key}.column must be a heading in quotes, and columns a table")
+        if type(table["column"]) not in (str, int) or not isinstance(columns, Mapping):
+            raise ValueError(
+                f"{key}.column must be a heading in quotes or a number, and columns a table"
+            )
         name = f"chosen_{name}"
         target = [name, options.pop("unit")] if "unit" in options else name
         options["columns"] = {**columns, table["column"]: target}
+    read = functools.partial(series.read, only=name)
     try:
-        log = read_dated(options, key, context, ("column", "kind"))
+        log = read_log(series.read_series, read, options, key, context, ("column", "kind"))
     except ValueError as error:
-        advice = f'write its unit beside column, as in unit = "{unit or 1}"'
-        raise ValueError(re.sub(r"pass columns=.*chosen_.*", advice, str(error))) from None
-    file = context.files[-1].name
-    if name not in log:
-        raise ValueError(f"{key}: no heading in {file} names a {name}; give its heading as column")
+        raise ValueError(_as_keys(str(error), name)) from None
+    file, kind = context.files[-1].name, table.get("kind", "ramps")
     with located(key):
-        schedule, gaps = logs.bridged(name, log[name], unit, table.get("kind", "ramps"), file)
-    said = re.split(r"(?<=\.) (?=['A-Z])", log.attrs["notes"].replace("chosen_", ""))
-    for note in (*said, gaps and gaps.replace("chosen_", "")):
-        if note and (line := f"{file}: {note}") not in context.notes:
-            context.notes.append(line)
+        name = name.removeprefix("chosen_")
+        schedule, gaps = logs.bridged(name, next(iter(log.dataset().values())), unit, kind, file)
+    if gaps and (line := f"{file}: {gaps}") not in context.notes:
+        context.notes.append(line)
     return schedule
+
+
+def _as_keys(message: str, name: str) -> str:
+    """A reader's `message`, with its advice on the column of `name` as the keys of an input."""
+
+    def keys(match: re.Match[str]) -> str:
+        unit = f', unit = "{match[2]}"' if match[2] else ""
+        return f"column = {match[1]}{unit}"
+
+    message = message.replace(
+        "columns={HEADING: [VARIABLE, UNIT]}", "column = HEADING, unit = UNIT"
+    )
+    entry = rf"""columns=\{{('[^']*'|"[^"]*"|\d+): (?:"{name}"|\["{name}", "([^"]*)"\])\}}"""
+    return re.sub(entry, keys, message).replace("chosen_", "")
 
 
 def by_path(table: Any, key: str, ends: set[str], prefix: str = "") -> Iterator[tuple[str, Any]]:

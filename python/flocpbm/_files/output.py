@@ -19,6 +19,7 @@ import numpy as np
 from .._atomic import IN_USE
 from .._atomic import replacing as replacing
 from .._data.results import PLANT_FORMAT
+from .._display import terminal
 from .._display.figures import require_matplotlib
 from .._lazy import xr
 
@@ -192,6 +193,8 @@ def _rows(dataset: xr.Dataset) -> Iterator[list[Any]]:
         title = str(name) if units == "1" else f"{name} ({units})"
         places = [[_PLACES.get(d, " of {}").format(v) for v in dataset[d].values] for d in dims]
         header += [title + "".join(place) for place in itertools.product(*places)]
+        if variable.dtype.kind == "M":
+            variable = xr.Variable("time", terminal.dates(dataset["time"], with_zone=True))
         columns.append(variable.set_dims({**sizes, **{dim: dataset.sizes[dim] for dim in dims}}))
     stamp = {key: dataset.attrs[key] for key in ("format_version",) if key in dataset.attrs}
     yield [*header, *stamp]

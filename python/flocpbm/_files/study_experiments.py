@@ -15,18 +15,20 @@ from .. import _checks as checks
 from .._calibration.experiment import Experiment
 from .._calibration.observations import checked_variable
 from .._checks import Array, check_keys
-from .._data import logs, outer, results
+from .._data import clock, logs, outer, results
 from .._data.distribution import Distribution
 from .._errors import located, warn
 from .._lazy import xr
 from .._model.kinetics import Kinetics
 from .._model.starts import STEADY
+from .._reading.logs.series import read, read_series
 from .._reading.psd import read_psd
 from .._systems import names
 from .._systems.base import System
 from .._systems.names import Observables
+from .clocks import read_log
 from .context import Context
-from .inputs import FileReader, by_path, read_conditions, read_dated, read_shears
+from .inputs import FileReader, by_path, read_conditions, read_shears
 from .scenario import read_observables
 from .starts import read_start, start_from_samples
 from .units import convert, convert_all
@@ -104,6 +106,7 @@ def read_experiment(
     if (
         "distributions" in table
         and context.start
+        and parts["measured" in table][0].date is None
         and any("count from" in n for n in parts["measured" in table][0].notes)
     ):
         warn(
@@ -157,10 +160,15 @@ def _measured(table: Any, key: str, observables: Observables) -> xr.Dataset:
     return xr.Dataset(padded, {"time": np.zeros(count)})
 
 
-def _window(table: Any, key: str) -> tuple[float | None, ...]:
+def _window(table: Any, key: str) -> tuple[Any, ...]:
     ends = ("from", "until")
     check_keys(table, key, ends)
-    return tuple(convert(table[end], "s", f"{key}.{end}") if end in table else None for end in ends)
+    return tuple(
+        own
+        if (own := table.get(end)) is None or clock.are_dates([own])
+        else convert(own, "s", f"{key}.{end}")
+        for end in ends
+    )
 
 
 def _suggest(table: Any, name: str, key: str) -> None:
@@ -220,9 +228,7 @@ def _from_zero(times: Array, table: Mapping[str, Any], key: str) -> Array:
 
 def _series(value: Any, key: str, context: Context) -> xr.Dataset:
     table = _as_table(value, key)
-    series = read_dated(table, key, context, ["time_zero"])
-    if series.attrs.get("notes"):
-        context.notes.append(f"{context.files[-1].name}: {series.attrs['notes']}")
+    series = read_log(read_series, read, table, key, context, ["time_zero"]).dataset()
     if "time_zero" in table:
         return series.assign_coords(time=_from_zero(series["time"].values, table, key))
     if (first := float(series["time"].min())) < 0:
@@ -269,7 +275,10 @@ def _distributions(value: Any, key: str, context: Context) -> list[Distribution]
                 UserWarning,
             )
     times = _from_zero(times, table, key)
-    return [dataclasses.replace(s, time=t) for s, t in zip(samples, times.tolist(), strict=True)]
+    # Times that the file sets are not on the instrument's clock.
+    undated = {"date": None} if table.keys() & {"times", "time_zero"} else {}
+    pairs = zip(samples, times.tolist(), strict=True)
+    return [dataclasses.replace(sample, time=time, **undated) for sample, time in pairs]
 
 
 def _chosen(samples: list[Distribution], choice: Any, key: str) -> list[Distribution]:

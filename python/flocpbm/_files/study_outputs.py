@@ -14,7 +14,7 @@ from .._calibration import bands
 from .._calibration.comparison import compare
 from .._calibration.ranges import FittedRanges, extent
 from .._calibration.result import FitResult
-from .._data import results
+from .._data import clock, results
 from .._display.fit_text import display_unit
 from .._display.terminal import table, time_unit
 from .._display.text import printable
@@ -197,5 +197,12 @@ class Findings:
                 [o.stated_size for o in outcomes for _ in o.modelled],
             )
         variables["time"] = ("observation", values["time"], results.labels("time"))
+        if any(o.system.date for o in outcomes):
+            dates = [
+                clock.date_at(o.system.date, time) if o.system.date else ""
+                for o in outcomes
+                for time in o.target.values["time"].tolist()
+            ]
+            variables["date"] = ("observation", dates)
         attrs = {"format_version": FIT_FORMAT, "source": f"flocpbm {__version__}"}
         return xr.Dataset(variables, attrs={**attrs, "title": self.title})

@@ -1,10 +1,8 @@
 """What casts doubt on a finished run, and the warnings that say so."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .._data.grid import Grid
-from .._data.signal import Signal
 from .._errors import GridWarning, warn
 
 #: A larger share of the volume in the top class is warned about.
@@ -18,8 +16,6 @@ NEAR_TOP_LIMIT = 0.05
 #: With larger `Cautions.ripples`, a run is checked on a finer grid. Where it cannot be, as in a
 #: host's step, ripples above the second share are warned about.
 RIPPLE_LIMIT, UNCHECKED_RIPPLE_LIMIT = 0.001, 0.05
-#: A run may outlast a log by this share of the log's length.
-_LOG_MARGIN = 1e-3
 #: No plant passes as many m³/s as the first through itself in fewer seconds than the second.
 _LARGE_FLOW, _SHORTEST_STAY = 1.0, 3.0
 CHECK_FLOWS = "The unit of flow is m³/s; divide m³/d by 86400, and m³/h by 3600."
@@ -143,15 +139,6 @@ class Cautions(NamedTuple):
         if self.any:
             for message, category in self.messages(grid, where).values():
                 warn(message, category)
-
-
-def ended_logs(signals: Iterable[Signal], end: float) -> Iterator[tuple[str, str]]:
-    """The kind and the text of a warning for each log that stops short of the time `end`."""
-    for signal in signals:
-        if end - signal.latest > _LOG_MARGIN * (signal.latest - signal.earliest):
-            log = signal.source.file or f"the log of {signal.name}"
-            text = f"{log} ends at {signal.latest:g} s, sooner than the run; its last values hold."
-            yield f"end of {log}", text
 
 
 def doubtful_flow(flow: float, volume: float) -> tuple[tuple[str, str], ...]:

@@ -17,7 +17,7 @@ from .._checks import Array
 from .._data.signal import Piece
 from .._errors import SolverError
 from .case import Case, Equations, Peaks, Run
-from .cautions import Cautions, ended_logs
+from .cautions import Cautions
 from .options import Options, Stepper
 from .progress import watching
 from .step_limits import FUNCTION_STEPS, find_features, ramp_step
@@ -194,7 +194,8 @@ class _Attempt:
         if self._peaks is not None:
             others += case.unit_cautions(self._peaks.highest.max(axis=0))
         if self._varying:
-            others += (*ended_logs(self._varying, self.times.item(-1)), *self._doubts)
+            span = self.times.item(0), self.times.item(-1)
+            others += (*(d for own in self._varying for d in own.doubts(*span)), *self._doubts)
         share, top, filled, fullest = monitor.peaks
         worst = share, places[top], filled, places[fullest], 0.0, unresolved, near_top
         cautions = Cautions(*worst, False, others, ripples)

@@ -5,10 +5,11 @@ instance of it, as `Vesilind` does for "svi".
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import Field
+from dataclasses import Field, is_dataclass
 from typing import Any, NamedTuple
 
 from .. import _checks as checks
+from .._data import logs
 from .._data.schedule import Log, Schedule
 from .._data.signal import is_schedule
 from .base import Law, PowerOfShear, arguments_of
@@ -52,6 +53,22 @@ def schedules(node: Any, prefix: str) -> dict[str, Any]:
     return found
 
 
+def on_clock(node: Any, name: str, start: str) -> Any:
+    """`node`, with the date `start` as time 0 in each dated schedule at or below it."""
+    if is_schedule(node):
+        return node if node._start in (None, start) else logs.on_clock(name, node, start)
+    if isinstance(node, Mapping):
+        return {key: on_clock(own, f"{name}[{key!r}]", start) for key, own in node.items()}
+    if not is_dataclass(node):
+        return node
+    moved = {
+        path: on_clock(own, path, start)
+        for path, own in walk(node)
+        if is_schedule(own) and own._start not in (None, start)
+    }
+    return replace(node, moved) if moved else node
+
+
 def replace(root: Any, changes: Mapping[str, Any]) -> Any:
     """A copy of `root` with each path set. Each law is rebuilt, and so checked, once."""
     if not isinstance(changes, Mapping):
@@ -83,7 +100,7 @@ def _replace(node: Any, changes: dict[str, Any]) -> Any:
     if isinstance(node, CustomLaw):
         return node._with(children)
     if is_schedule(node):
-        return Schedule(node.times, children["values"], node.kind)
+        return Schedule(node.times, children["values"], node.kind)._dated(node._start)
     return tuple(children.values()) if isinstance(node, tuple) else type(node)(**children)
 
 

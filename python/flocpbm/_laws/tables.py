@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array, check_keys
+from .._data import clock
 from .._data.schedule import Log, Schedule
 from .._data.signal import Formatter, as_signal, describe_function, is_schedule, plain
 from .._errors import located
@@ -37,7 +38,8 @@ def describe(value: Any, unit: str = "", write: Formatter = plain) -> Any:
     if isinstance(value, PowerOfShear):
         return {"prefactor": describe(value.prefactor, unit, write), "exponent": value.exponent}
     if is_schedule(value) and value.values.ndim == 2:
-        return {"times": value.times.tolist(), "values": value.values.tolist(), "kind": value.kind}
+        table = {"times": value.times.tolist(), "values": value.values.tolist(), "kind": value.kind}
+        return table | ({"start": value._start} if value._start else {})
     if is_schedule(value):
         return as_signal("the schedule", value, unit).describe(write)
     if dataclasses.is_dataclass(value):
@@ -100,7 +102,8 @@ class Reader:
         with located(key):
             if value.get("logged"):
                 return Log(times, values, value.get("kind", "steps"), value.get("start"))
-            return Schedule(times, values, value.get("kind", "steps"))
+            start = value.get("start") and str(clock.moment("start", value["start"]))
+            return Schedule(times, values, value.get("kind", "steps"))._dated(start or None)
 
     def parameter(self, value: Any, unit: str, key: str) -> Any:
         """A number, a schedule, or a power of shear (`prefactor`, `exponent`)."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import logs
 from .._data.schedule import Schedule
 from .._data.signal import Signal, as_signal, is_schedule
 from .._errors import warn
@@ -24,6 +25,8 @@ class Timed(NamedTuple):
     times: Any
     rows: list[Any]
     kind: str
+    #: The date that is time 0, if the times were dated.
+    start: str | None = None
 
 
 #: A feed's sizes, checked. A function of time gives what `place` takes.
@@ -40,18 +43,30 @@ def checked_sizes(name: str, value: Any, tables: RateTables) -> Sizes:
                 f"a Schedule for {name} needs a distribution for each time; for a concentration "
                 "that changes, use feed_tss"
             )
-        value = Timed(value.times, list(value.values), value.kind)
+        value = Timed(value.times, list(value.values), value.kind, value._start)
     if not isinstance(value, Timed):
         return value if callable(value) else kept(name, value, tables)
-    times = Schedule(value.times, np.zeros(len(value.rows)), value.kind).times
-    each = zip(times.tolist(), value.rows, strict=True)
-    return Timed(times, [kept(f"{name} at {t:g} s", row, tables) for t, row in each], value.kind)
+    own = Schedule(value.times, np.zeros(len(value.rows)), value.kind)
+    each = zip(own.times.tolist(), value.rows, strict=True)
+    rows = [kept(f"{name} at {time:g} s", row, tables) for time, row in each]
+    return Timed(own.times, rows, value.kind, value.start or own._start)
+
+
+def on_clock(name: str, sizes: Sizes, start: str) -> Sizes:
+    """`sizes` with the date `start` as time 0, if they have dates."""
+    if not isinstance(sizes, Timed) or sizes.start in (None, start):
+        return sizes
+    places = Schedule(sizes.times, np.arange(len(sizes.rows)))._dated(sizes.start)
+    moved = logs.on_clock(name, places, start)
+    return Timed(moved.times, [sizes.rows[int(k)] for k in moved.values], sizes.kind, start)
 
 
 def shown(sizes: Sizes) -> Any:
     """`sizes` as `TankNetwork.feed` has them: flocs per m³, a `Schedule` of those or a function."""
     if isinstance(sizes, Timed):
-        return Schedule(sizes.times, [row.number for row in sizes.rows], sizes.kind)
+        return Schedule(sizes.times, [row.number for row in sizes.rows], sizes.kind)._dated(
+            sizes.start
+        )
     return checks.frozen(sizes.number) if isinstance(sizes, Placed) else sizes
 
 
@@ -160,6 +175,11 @@ class Feed:
             (states @ self._tables.grid.volumes).max() * self.scale.levels(begin, end).max()
         )
 
+    def on_clock(self, start: str) -> "Feed":
+        """The feed with the date `start` as time 0."""
+        tss = self.scale.on_clock(start) if self._is_scaled else None
+        return Feed(self._name, on_clock(self._name, self._sizes, start), tss, self._tables)
+
     def at(self, time: float) -> "Feed":
         """The feed held as it is at `time`."""
         if self.is_constant:
@@ -173,4 +193,4 @@ def _hat(sizes: Timed, k: int) -> Schedule:
     rows = np.arange(max(k - 1, 0), min(k + 2, sizes.times.size))
     if sizes.times[rows[0]] > sizes.times[0]:
         rows = np.append(0, rows)
-    return Schedule(sizes.times[rows], (rows == k).astype(float), sizes.kind)
+    return Schedule(sizes.times[rows], (rows == k).astype(float), sizes.kind)._dated(sizes.start)

@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import logs
-from .._data.signal import as_signal
+from .._data import clock
+from .._data.signal import Signal, as_signal
+from .._laws import paths
 from .._model.kinetics import Kinetics, checked_model
 from . import feeds, piping
 from .clarifier import Clarifier
@@ -62,7 +63,8 @@ class Flowsheet:
         ]
         pipes = Piping(self.flows, units)
         layout = Layout(units, pipes, len(tables.grid))
-        _check_flows(pipes, any(unit.sorts_by_size for unit in units))
+        if is_constant := all(flow.is_constant for flow in pipes.given.values()):
+            _checked_flows(pipes, units)
         fed = [target for origin, target in pipes.ends if origin == INLET]
         if (self.feed is None) == bool(fed):
             raise ValueError(
@@ -109,9 +111,24 @@ class Flowsheet:
             },
             {k: rates for k, rates in enumerate(self.removal.values()) if rates.any()},
         )
-        logs.warn_of_clocks(signal.source for signal in operation.varying)
         vars(self).update(_units={unit.name: unit for unit in units}, _sizes=sizes)
+        if len(operation.starts) > 1:
+            vars(self).update(self._arguments_on(str(clock.earliest(operation.starts))))
+            self.__post_init__()
+            return
+        if not is_constant:
+            operation = operation.with_flows(_checked_flows(pipes, units))
         vars(self).update(_piping=pipes, _layout=layout, _operation=operation)
+
+    def _arguments_on(self, start: str) -> dict[str, Any]:
+        """`_arguments`, with the date `start` as time 0 in each input that has dates."""
+        arguments = self._arguments()
+        for name in ("model", "shear", "flows", "feed_tss", "units", "clarifiers"):
+            arguments[name] = paths.on_clock(arguments[name], name, start)
+        fed = {
+            n: feeds.on_clock(f"the feed of {n!r}", own, start) for n, own in self._sizes.items()
+        }
+        return arguments | {"feed": fed or None}
 
     def _arguments(self) -> dict[str, Any]:
         """Those that make it again, in new dicts. Each unit is under one of them alone."""
@@ -147,10 +164,12 @@ def _by_name(name: str, given: Any, *kinds: type) -> dict[str, Any]:
     return dict(given)
 
 
-def _check_flows(pipes: Piping, may_stand_still: bool) -> None:
-    given = list(pipes.given.values())
-    pipes.check_over(given, -math.inf, math.inf)
+def _checked_flows(pipes: Piping, units: list[Unit]) -> list[Signal]:
+    """The given flows as they can be supplied, if they balance and join all the `units`."""
+    given = pipes.supplied(list(pipes.given.values()), -math.inf, math.inf)
+    may_stand_still = any(unit.sorts_by_size for unit in units)
     carrying = np.ones(len(pipes.pipes), dtype=bool)
     if not may_stand_still and all(flow.is_constant for flow in given):
         carrying = pipes.sample(given, np.zeros(1))[:, 0] > 0
     pipes.check_joined(carrying)
+    return given

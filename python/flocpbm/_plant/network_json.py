@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _checks as checks
+from .._data import clock
 from .._data.schedule import Schedule
 from .._laws.tables import Reader, describe
 from .._model.starts import read_source
@@ -51,7 +52,11 @@ def network_table(network: Flowsheet) -> dict[str, Any]:
         if any(described := [row.describe() for row in feeds.rows_of(sizes)])
     }
     operation, rests = network._operation, any(map(piping.is_derived, network.flows.values()))
-    if sources or len(units) > 1 or any(own.latest < math.inf for own in operation.varying):
+    if (
+        sources
+        or len(units) > 1
+        or any(own.latest < math.inf or own.start for own in operation.varying)
+    ):
         table |= {"format_version": 3, "feed_sources": sources}
     elif network.clarifiers or network.feed_tss or rests or not operation.has_steady_flows:
         table["format_version"] = 2
@@ -76,11 +81,14 @@ def _feed(value: Any, sources: Any, key: str, reader: Reader) -> Any:
         return read_source(sources[0] if sources else None, value)
     if "function" in value:
         return reader.function(value, key)
-    schedule = Schedule(**value)
+    start = value.get("start") and str(clock.moment("start", value["start"]))
+    schedule = Schedule(**{name: own for name, own in value.items() if name != "start"})._dated(
+        start
+    )
     if not sources:
         return schedule
     rows = [read_source(*pair) for pair in zip(sources, schedule.values, strict=True)]
-    return feeds.Timed(schedule.times, rows, schedule.kind)
+    return feeds.Timed(schedule.times, rows, schedule.kind, start)
 
 
 def network_arguments(table: Any, reader: Reader) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """How a network is operated: all of its inputs that may change with time."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -63,6 +64,25 @@ class Operation:
         """Whether neither a flow nor a feed changes with time."""
         flows, feeds = self.flows, self.feeds.values()
         return all(flow.is_constant for flow in flows) and all(feed.is_constant for feed in feeds)
+
+    @property
+    def starts(self) -> set[str]:
+        """The dates that are time 0 in those of its inputs that have dates."""
+        return {signal.start for signal in self.varying if signal.start}
+
+    def on_clock(self, start: str) -> "Operation":
+        """The operation with the date `start` as time 0. Its laws must count from that already."""
+        shears, flows = (
+            [own.on_clock(start) for own in part] for part in (self.shears, self.flows)
+        )
+        feeds = {pipe: feed.on_clock(start) for pipe, feed in self.feeds.items()}
+        return Operation(self.tables, shears, flows, feeds, self.removal)
+
+    def with_flows(self, flows: Sequence[Signal]) -> "Operation":
+        """The operation with other given `flows`."""
+        if all(map(operator.is_, flows, self.flows)):
+            return self
+        return Operation(self.tables, self.shears, flows, self.feeds, self.removal)
 
     def check_start(self, time: float) -> None:
         """Refuse a run from `time` if an input has no value yet."""

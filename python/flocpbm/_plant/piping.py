@@ -13,7 +13,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._data.signal import Signal, as_signal
 from .._model.starts import is_result
-from . import derived_flows
+from . import derived_flows, shortage
 from .derived_flows import REST, Ends, is_derived
 from .units import Unit
 
@@ -135,7 +135,7 @@ class Piping:
         entering, leaving = np.zeros((2, len(self.labels) + 1, flows.shape[1]))
         np.add.at(entering, self._targets, flows)
         np.add.at(leaving, self._origins, flows)
-        negative = flows < -_ROUNDING * given.max(axis=0, initial=0)
+        negative = shortage.is_short(flows, given)
         largest = np.maximum(np.abs(entering), _ROUNDING * given.max(axis=0, initial=0) * 1e3)
         unequal = (np.abs(entering - leaving) > _ROUNDING * largest)[:-1]
         if not (negative.any() or unequal.any()):
@@ -158,17 +158,30 @@ class Piping:
             f"{REST!r} is whatever balances its vessel"
         )
 
-    def check_over(self, signals: Sequence[Signal], begin: float, end: float) -> None:
-        """`check` from `begin` to `end`. Flows that are functions are left to the run."""
+    def supplied(self, signals: Sequence[Signal], begin: float, end: float) -> list[Signal]:
+        """The given flows `signals`, checked from `begin` to `end`; a function is left to the run.
+
+        Where a logged flow falls too low to supply others, those are cut back. Flows that are short
+        all through their log are more likely a slip, and are refused.
+        """
         if all(signal.is_constant for signal in signals):
             self.check(np.array([signal.source for signal in signals]).reshape(-1, 1))
         elif all(signal.is_known for signal in signals):
-            begin = max(begin, *(signal.earliest for signal in signals))
-            knots = np.unique(np.concatenate([s.breakpoints(begin, end) for s in signals]))
+            first = max(begin, *(signal.earliest for signal in signals))
+            knots = np.unique(np.concatenate([s.breakpoints(first, end) for s in signals]))
             # The flows are straight between knots, so both sides of each knot are enough.
-            ends = np.append(knots, [end] if begin < end < np.inf else [])
-            times = np.sort(np.concatenate([[begin], knots, np.nextafter(ends, -np.inf)]))
-            self.check(np.array([signal.sample(times) for signal in signals]), times.tolist())
+            ends = np.append(knots, [end] if first < end < np.inf else [])
+            times = np.sort(np.concatenate([[first], knots, np.nextafter(ends, -np.inf)]))
+            given = np.array([signal.sample(times) for signal in signals])
+            short = shortage.is_short(self.flows(given), given).any(axis=0)
+            is_slip = short.all() and begin == -np.inf
+            if short.any() and not is_slip and any(map(shortage.is_logged, signals)):
+                matrix, is_inner = self.flows(np.eye(len(signals))), self._origins != OUTSIDE
+                may_cut = is_inner[list(self.given)]
+                signals = shortage.cut_back(signals, matrix, may_cut, np.append(first, ends))
+                given = np.array([signal.sample(times) for signal in signals])
+            self.check(given, times.tolist())
+        return list(signals)
 
     def check_joined(self, carrying: Array) -> None:
         """Refuse vessels that the pipes that are `carrying` do not join."""

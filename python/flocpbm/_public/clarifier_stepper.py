@@ -101,14 +101,13 @@ class ClarifierStepper(PlantStepper):
         """
         dt = checks.number("dt", dt, "s", least=0)
         fed, drawn = as_signal("flow", flow, "m**3/s"), as_signal("underflow", underflow, "m**3/s")
-        if not (fed.is_constant and drawn.is_constant):
-            self._network._piping.check_over([fed, drawn], self.time, self.time + dt)
-        elif drawn.source > fed.source:
+        span = None if fed.is_constant and drawn.is_constant else (self.time, self.time + dt)
+        if span is None and drawn.source > fed.source:
             raise ValueError(
                 f"at t = {self.time:g} s the underflow, {drawn.source:g} m³/s, is more than the "
                 f"flow into the clarifier, {fed.source:g} m³/s"
             )
-        self._advance(dt, self._steps.operation({_FEED: fed, _UNDERFLOW: drawn}, feed=inflow))
+        self._advance(dt, self._steps.operation(span, {_FEED: fed, _UNDERFLOW: drawn}, feed=inflow))
         number = self.number
         return number[0], number[-1]
 

@@ -184,7 +184,11 @@ class Model(Kinetics):
             Flocs per m³, with a row for each time and a column for each class.
         """
         options = Options(integrator, rtol, atol, max_steps, max_step)
-        case = VesselCase(self._tables, place("n0", n0, self._tables), as_signal("shear", shear))
+        signal, tables = as_signal("shear", shear), self._tables
+        if signal.start or tables.signals:
+            vessel = Vessel(self, signal)
+            signal, tables, times = vessel.shears()[0], vessel.model._tables, vessel.seconds(times)
+        case = VesselCase(tables, place("n0", n0, tables), signal)
         run = integrate(case, checks.increasing("times", times, "s"), options)
         cautions = run.cautions
         if self._tables.needs_check(cautions):

@@ -89,10 +89,8 @@ class NetworkStepper(PlantStepper):
             If the integration fails.
         """
         dt = checks.number("dt", dt, "s", least=0)
-        operation = self._steps.operation(flows, shear, feed, feed_tss, removal)
-        if flows:
-            self._network._piping.check_over(operation.flows, self.time, self.time + dt)
-        self._advance(dt, operation)
+        span = self.time, self.time + dt
+        self._advance(dt, self._steps.operation(span, flows, shear, feed, feed_tss, removal))
 
     def rescale(self, volume_fraction: float, tank: str) -> None:
         """Follow a host's TSS in one tank, as `Tank.rescale` does.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._data import clock
 from .._laws.tables import Reader
 from .._model.serialising import model_arguments
 from .._model.starts import read_source
@@ -30,4 +31,6 @@ def read_system(table: Mapping[str, Any], reader: Reader) -> System:
     system = system.observing(
         {k: read_observable(own, k, reader) for k, own in observables.items()}
     )
+    if table.get("date"):
+        system = system.on_clock(str(clock.moment("date", table["date"])))
     return system if start is None else system.starting(start, "start")

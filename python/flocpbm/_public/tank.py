@@ -163,9 +163,12 @@ class Tank(Stepper):
         if type(flow) is not float:
             flow = as_signal("flow", flow, "m**3/s").source
         if type(flow) is not float or type(feed) is not Placed:
-            operation = self._steps.operation({_FEED: flow}, signal, feed, None, removal)
+            operation = self._steps.operation(None, {_FEED: flow}, signal, feed, None, removal)
             self._finish(before, *self._steps.take(before, dt, operation))
             return self.number
+        if signal.start:
+            self._steps.start = start = self._steps.start or signal.start
+            signal = signal.on_clock(start)
         dilution = checks.number("flow", flow, least=0) / self._volume
         loss = 0.0 if removal is None else checked_removal("removal", removal, tables)
         # A constant shear needs no clock, and a short step would be lost in a late time.
@@ -184,6 +187,10 @@ class Tank(Stepper):
         moved = case.fed * volume, discharged * volume, removed * volume
         self._finish(before, contents, dt, moved, run.cautions)
         return number
+
+    @property
+    def _start(self) -> str | None:
+        return self._steps.start if "_steps" in vars(self) else self._system.date
 
     @functools.cached_property
     def _steps(self) -> Steps:

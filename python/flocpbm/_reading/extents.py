@@ -26,7 +26,7 @@ class Extent:
         self._count += 1
         if row >= self.height or column >= self.width:
             self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
-            limits.check_cells(self.name, self.height, self.width, self.earlier)
+            limits.check_cells(self.name, self.height, self.width, self.earlier, limits.SHEET_ROWS)
         elif self._count > limits.CELLS - self.earlier:  # One address, given many times.
             limits.check_cells(self.name, 1, self._count, self.earlier)
         if kind:

@@ -6,12 +6,18 @@ UNPACKED_BYTES = 128 * 2**20
 TEXT_BYTES = 32 * 2**20
 CELLS = 2_000_000
 ROWS = 200_000
+#: A workbook is limited by its cells, and may have as many rows as Excel allows.
+SHEET_ROWS = 2**20
 SHEETS = 500
 SAMPLES = 20_000
 #: A list of single flocs in a text file is read in pieces, and so has limits of its own.
 LIST_BYTES = 256 * 2**20
 LIST_ROWS = 3_000_000
 LIST_CELLS = 10_000_000
+#: So has a log in a text file. A year of minutes is 527,040 rows.
+LOG_BYTES = 512 * 2**20
+LOG_ROWS = 2_000_000
+LOG_CELLS = 40_000_000
 #: In an XLSX file: members of the archive; styles; and a sheet's rows and cells, filled or not.
 PARTS = 10_000
 STYLES = 100_000
@@ -39,10 +45,19 @@ def check_sheets(name: str, count: int) -> None:
         raise ValueError(f"{name}: more than the limit of {SHEETS} sheets; {ADVICE}")
 
 
-def check_cells(name: str, rows: int, columns: int, earlier: int = 0) -> None:
-    """Refuse a sheet whose rectangle, with the `earlier` cells of its file, is too large."""
-    if rows > ROWS or earlier + rows * columns > CELLS:
+def check_cells(name: str, rows: int, columns: int, earlier: int = 0, most: int = ROWS) -> None:
+    """Refuse a sheet of over `most` rows, or too many cells with the `earlier` ones of its file."""
+    if rows > most or earlier + rows * columns > CELLS:
         raise ValueError(
             f"{name}: {rows:,} rows by {columns:,} columns take the file over the limit of "
-            f"{ROWS:,} rows or {CELLS:,} cells; delete stray far-off cells, {ADVICE}"
+            f"{most:,} rows or {CELLS:,} cells; delete stray far-off cells, {ADVICE}"
+        )
+
+
+def check_log(name: str, size: int, rows: int, columns: int) -> None:
+    """Refuse a text file of `size` bytes that is too large even for a log."""
+    if size > LOG_BYTES or rows > LOG_ROWS or rows * columns > LOG_CELLS:
+        raise ValueError(
+            f"{name}: over the limit of {LOG_BYTES >> 20} MiB, {LOG_ROWS:,} rows or "
+            f"{LOG_CELLS:,} cells for a log; {ADVICE}"
         )

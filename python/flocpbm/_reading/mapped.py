@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from . import columns as mapping
+from . import header as headers
 from . import long_form, surroundings, words
 from .columns import Column
-from .records import Records, find_records
+from .header import Header
+from .logs.table import Table as LogTable
+from .logs.table import records
 from .sheets import Sheet
 from .tables import Table, down
 
@@ -18,12 +21,10 @@ VALUES = ("volume", "number", "area")
 def without_ignored(sheet: Sheet, entries: list[Column]) -> Sheet:
     """`sheet` less the columns that are to be ignored."""
     ignored = [entry for entry in entries if entry.variable == mapping.IGNORE]
-    if not ignored or not (
-        records := find_records([sheet], lambda t: mapping.is_named(t, ignored))
-    ):
+    if not ignored or not (header := headers.find(sheet, lambda t: mapping.is_named(t, ignored))):
         return sheet
-    named = mapping.matched(ignored, list(records.columns), sheet.where(records.head))
-    kept = [at for key, at in records.columns.items() if key not in named]
+    named = mapping.matched(ignored, header.numbers, header.where())
+    kept = [at for key, at in header.columns.items() if key not in named]
     cells = [[row[at] for at in kept] for row in sheet.cells]
     rows = [at for at, row in enumerate(cells) if any(row)]
     if not rows:
@@ -39,45 +40,51 @@ def without_ignored(sheet: Sheet, entries: list[Column]) -> Sheet:
 
 def tables(sheet: Sheet, entries: list[Column]) -> list[Table]:
     """The table with the headings of `entries`, or one for each sample of a long form."""
-    records = find_records([sheet], lambda text: mapping.is_named(text, entries))
-    if records is None:
+    header = headers.find(sheet, lambda text: mapping.is_named(text, entries))
+    if header is None:
         return []
-    place = sheet.where(records.head)
-    if len(records.rows) < 2:
+    place, body = header.where(), records(LogTable.of_sheet(header))
+    places = {line: row for row, line in enumerate(sheet.lines)}
+    rows = [places[line] for line in body.lines.tolist()]
+    if len(rows) < 2:
         raise ValueError(f"{place}: this table has one size only; give at least two")
-    named = mapping.matched(entries, list(records.columns), place)
+    named = mapping.matched(entries, header.numbers, place)
     sizes = {key: entry for key, entry in named.items() if entry.variable in SIZES}
-    table = Table([], [], header=range(records.head, records.rows[0]), notes=records.notes)
+    table = Table(
+        [], [], header=range(header.row, rows[0]), notes=body.notes, warnings=body.warnings
+    )
     for key, entry in sizes.items():
         unit = words.unit_argument(f"unit of {key!r}", entry.unit) or words.length_unit(key)
         heading = SIZES[entry.variable] + (f" ({unit})" if unit else "")
-        table.sizes.append(down(sheet, records.rows, records.columns[key], heading))
+        table.sizes.append(down(sheet, rows, header.columns[key], heading))
     if not sizes:
         sizes = {
             key: Column(key, "size")
-            for key in records.columns
+            for key in header.columns
             if key not in named and words.heads_sizes(key)
         }
-        table.sizes = [down(sheet, records.rows, records.columns[key], key) for key in sizes]
+        table.sizes = [down(sheet, rows, header.columns[key], key) for key in sizes]
     if not sizes:
-        first = next((key for key in records.columns if key not in named), "Size")
+        first = next((key for key in header.columns if key not in named), "Size")
         raise ValueError(
-            f"{place}: no column holds sizes; name it too, as in "
-            f"{mapping.advice(first, 'size', 'um')}"
+            f"{place}: no column holds sizes; {mapping.known(header.numbers)}. Name it too, as in "
+            f"{mapping.advice(first, 'size', 'um')} if that one has them in µm"
         )
-    _add_curves(table, records, named, set(sizes))
+    _add_curves(table, header, rows, named, set(sizes))
     parts = long_form.split(table) if table.curves else []
     parts = [part for part in parts if part.curves]
     surroundings.attach(sheet, parts)
     return parts
 
 
-def _add_curves(table: Table, records: Records, named: dict[str, Column], sizes: set[str]) -> None:
+def _add_curves(
+    table: Table, header: Header, rows: list[int], named: dict[str, Column], sizes: set[str]
+) -> None:
     """The columns named as values, or all if none is, and those that may tell samples apart."""
     has_values = any(entry.variable in VALUES for entry in named.values())
-    for key, column in records.columns.items():
+    for key, column in header.columns.items():
         entry = named.get(key, Column(key, ""))
-        curve = down(records.sheet, records.rows, column, key)
+        curve = down(header.sheet, rows, column, key)
         curve.label = key
         if entry.variable in VALUES:
             curve.basis = entry.variable

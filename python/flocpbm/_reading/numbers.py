@@ -45,6 +45,20 @@ def parse_number(text: str) -> float:
     return comma if math.isnan(point) or ("," in text and not math.isnan(comma)) else point
 
 
+def parse_either_mark(text: str) -> float:
+    """The value of `text` with a decimal point or, failing that, with a decimal comma."""
+    point, comma = parse_both_marks(text)
+    return comma if math.isnan(point) else point
+
+
+def parse_with_mark(text: str, decimal: str | None) -> float:
+    """The value of `text`. One such as 1,250 follows `decimal`, and is NaN if that is unknown."""
+    point, comma = parse_both_marks(text)
+    if math.isnan(point) or math.isnan(comma) or point == comma:
+        return comma if math.isnan(point) else point
+    return {".": point, ",": comma, None: math.nan}[decimal]
+
+
 def _value(digits: str, mark: str, thousands: str) -> float:
     if thousands in digits:
         if not _GROUPED[mark].fullmatch(digits):

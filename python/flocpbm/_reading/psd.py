@@ -1,5 +1,6 @@
 """`read_psd`: size distributions from a particle sizer's export."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from .._errors import warn
 from . import axis as axes
 from . import columns as mapping
 from . import (
+    explicit,
     in_rows,
     instruments,
     limits,
@@ -27,7 +29,7 @@ from .numbers import LENGTHS
 from .options import ReadOptions
 from .sample_count import SampleCount
 from .samples import Sample
-from .sheets import FilePath, Sheet
+from .sheets import FilePath, Marks, Sheet
 
 #: What `columns` may map a heading to.
 VARIABLES = (*mapped.SIZES, *mapped.VALUES, *lists.VARIABLES, "sample", "time")
@@ -47,13 +49,18 @@ def read_psd(
     columns: ColumnMap | None = None,
     single_flocs: bool | None = None,
     pixel_size: float | str | None = None,
-    time: str | None = None,
+    time: str | int | None = None,
     time_unit: str | None = None,
     day_first: bool | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     separator: str | None = None,
+    header: int | None = None,
+    missing: Marks | None = None,
+    date_format: str | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    thousands: str | None = None,
 ) -> list[Distribution]:
     """Read the size distributions in a CSV, TSV, TXT, XLSX or XLS file, in the file's order.
 
@@ -84,7 +91,7 @@ def read_psd(
     first_column : int, optional
         With `sizes` or `edges`, the column of the first class, counting from 1.
     columns : dict, optional
-        Maps headings to variables, or to variables and units, as in
+        Maps headings, or the numbers of columns from 1, to variables or to variables and units, as in
         ``{"Maat": ["size", "um"], "Deel": "volume"}``. The variables are ``size``, ``lower_edge``
         and ``upper_edge``; values by ``volume``, ``number`` or ``area``; ``floc_diameter`` and
         ``floc_area`` in a list of single flocs; ``sample``, ``time`` and ``ignore``.
@@ -92,8 +99,8 @@ def read_psd(
         Whether the file lists single flocs rather than classes.
     pixel_size : float or str, optional
         The side of a pixel, for flocs measured in pixels: in m, or as text such as ``"2.5 um"``.
-    time : str, optional
-        The heading of the samples' times.
+    time : str or int, optional
+        The heading or number of the column of the samples' times.
     time_unit : str, optional
         The unit of times that are bare numbers: ``"ms"``, ``"s"``, ``"min"``, ``"h"`` or ``"d"``.
     day_first : bool, optional
@@ -102,6 +109,17 @@ def read_psd(
         A worksheet's name, or its number counting from 1. By default, all with a size table.
     encoding, decimal, separator : str, optional
         The text's encoding, decimal mark (``"."`` or ``","``) and separator.
+    header : int, optional
+        The line or row of the headings, counting from 1; 0 if there are none.
+    missing : str, float or list, optional
+        What marks a missing value, as in ``["Bad", 9999]``.
+    date_format : str, optional
+        How dates are written, in the codes of `datetime.datetime.strptime`, as in
+        ``"%d-%m-%y %H:%M"``. Several columns of times are joined by spaces.
+    timezone : str or datetime.tzinfo, optional
+        The zone of dates that state none, such as ``"Europe/Amsterdam"`` or ``"UTC+01:00"``.
+    thousands : str, optional
+        The mark between thousands: ``"."``, ``","``, a space or an apostrophe.
 
     Returns
     -------
@@ -126,18 +144,26 @@ def read_psd(
     >>> print(f"{sample.percentile(50) * 1e6:.0f} µm, from {sample.size_is} edges")
     40 µm, from lower edges
     """
+    arguments = dict(locals())
     options = ReadOptions.checked(size_is, unit, basis, cumulative, values)
     entries = mapping.checked(columns, VARIABLES)
-    time_options = times.TimeOptions.checked(
-        *mapping.with_time(entries, time, time_unit), day_first
-    )
+    if type(time) is int:
+        entries, time = [*entries, Column(time, "time")], None
     given = _given_axis(sizes, edges, first_column, options)
-    request = lists.Request.checked(single_flocs, pixel_size, entries, options, time_options, given)
-    source = sheets.Source.checked(path, sheet, encoding, decimal, separator)
-    listed = lists.from_long_text(source, request)
+
+    def requested(entries: list[Column]) -> lists.Request:
+        times_asked = times.TimeOptions.of(arguments, *mapping.with_time(entries, time, time_unit))
+        return lists.Request.checked(single_flocs, pixel_size, entries, options, times_asked, given)
+
+    request, listed = requested(entries), None
+    source = sheets.Source.of(path, arguments)
+    if request.wanted is not False and (opened := sheets.top_of_long_text(source)):
+        (top,), named = explicit.applied([opened[0]], source, entries)
+        listed = lists.from_long_text(top, opened[1], request := requested(named))
     if listed is None:
         pages = sheets.load(source, None if given else SampleCount())
-        listed = lists.from_sheets(pages, request)
+        pages, entries = explicit.applied(pages, source, entries)
+        listed = lists.from_sheets(pages, request := requested(entries))
     if listed is None:
         try:
             listed = _from_tables(source.name, pages, given, first_column, entries, options)
@@ -146,7 +172,7 @@ def read_psd(
     found, warnings = listed
     if len(found) > limits.SAMPLES:
         raise limits.too_many_samples(source.name)
-    warnings = list(dict.fromkeys(warnings)) + samples.add_times(source.name, found, time_options)
+    warnings = list(dict.fromkeys(warnings)) + samples.add_times(source.name, found, request.times)
     if warnings:
         more = f" And {len(warnings) - 5} more, in the notes." if len(warnings) > 5 else ""
         warn(f"{path}: {' '.join(warnings[:5])}{more}", UserWarning)

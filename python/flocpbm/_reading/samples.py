@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import Array
+from .._data import clock
 from .._data.distribution import Distribution
 from . import axis as axes
 from . import classes, curves, self_check, sieves, times, words
+from .cells import Cells
 from .instruments import Export
 from .options import ReadOptions
 from .surroundings import without_statistics
@@ -213,13 +215,16 @@ def add_times(name: str, samples: list[Sample], time_options: times.TimeOptions)
     keys = dict.fromkeys(key for record in records for key in record)
     columns = {key: [record.get(key, "") for record in records] for key in keys}
     places = [sample.place for sample in samples]
-    if time_options.name is None:
+    if not time_options.names:
         columns = _likely_times(columns, [sample.heading for sample in samples], time_options)
     try:
-        result = times.elapsed(columns, {}, places, time_options)
+        cells = {key: Cells.of(texts) for key, texts in columns.items()}
+        ways = times.time_columns(cells, places.__getitem__, time_options)
+        result = times.elapsed(cells, ways, places.__getitem__, time_options) if ways else None
     except ValueError as error:
         if (
-            time_options.name
+            time_options.names
+            or time_options.date_format
             or time_options.day_first is not None
             or isinstance(error, times.AmbiguousDateError)
         ):
@@ -228,8 +233,11 @@ def add_times(name: str, samples: list[Sample], time_options: times.TimeOptions)
         for sample in samples:
             sample.fields["notes"].append(warning)
         return [warning] if len(samples) > 1 else []
-    if result is not None:
-        for sample, seconds in zip(samples, result[0], strict=True):
-            sample.fields["time"] = seconds
-            sample.fields["notes"].append(result[1])
-    return []
+    if result is None:
+        return []
+    for sample, seconds in zip(samples, result.seconds.tolist(), strict=True):
+        sample.fields["time"] = seconds
+        if len(result.starts) == 1:
+            sample.fields["date"] = clock.date_at(str(result.starts[0]), seconds) or None
+        sample.fields["notes"] += [result.note, *result.warnings]
+    return list(result.warnings)

@@ -6,9 +6,10 @@ import os
 import re
 import stat
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
-from typing import Protocol
+from numbers import Real
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .cell_formats import Percent, Seconds
 from .numbers import parse_both_marks
 
 FilePath = str | os.PathLike[str]
+Marks = str | float | Sequence[str | float]
 
 _SUFFIXES: dict[type, str] = {Percent: "%", Seconds: " s"}
 
@@ -34,12 +36,21 @@ class Sheet:
     lines: list[int]
     columns: list[int]
     notes: tuple[str, ...]
+    #: The decimal mark that the user gave or that some number shows.
+    decimal: str | None = None
+    #: Whether a number such as 17.250 may have been meant in thousands, as its separator suggests.
+    may_group_by_points: bool = False
     is_transposed: bool = False
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What messages call its rows and its columns."""
+        down = "row" if self.title else "line"
+        return ("column", down) if self.is_transposed else (down, "column")
 
     def where(self, row: int, column: int | None = None) -> str:
         """A cell's place in the file, to open a message."""
-        down = "row" if self.title else "line"
-        down, across = ("column", down) if self.is_transposed else (down, "column")
+        down, across = self.nouns
         place = f"{self.name}, {down} {self.lines[row]}"
         return place if column is None else f"{place}, {across} {self.columns[column]}"
 
@@ -50,8 +61,9 @@ class Sheet:
     def transposed(self) -> "Sheet":
         """The sheet with rows for columns."""
         cells = [list(column) for column in zip(*self.cells, strict=True)]
-        return Sheet(
-            self.name, self.title, cells, self.numbers.T, self.columns, self.lines, self.notes, True
+        lines, columns, numbers = self.columns, self.lines, self.numbers.T
+        return replace(
+            self, cells=cells, numbers=numbers, lines=lines, columns=columns, is_transposed=True
         )
 
 
@@ -79,30 +91,60 @@ class Source:
     encoding: str | None
     decimal: str | None
     separator: str | None
+    #: The line of the header, or 0 if there is none.
+    header: int | None = None
+    #: The texts and numbers that mark a missing value.
+    missing: tuple[str | float, ...] = ()
 
     @classmethod
-    def checked(
-        cls,
-        path: FilePath,
-        sheet: str | int | None,
-        encoding: str | None,
-        decimal: str | None,
-        separator: str | None,
-    ) -> "Source":
+    def of(cls, path: FilePath, options: Mapping[str, Any]) -> "Source":
+        """The file at `path`, with those among a reader's `options` that concern it."""
+        names = ("sheet", "encoding", "decimal", "separator", "thousands", "header", "missing")
+        sheet, encoding, decimal, separator, thousands, header, missing = map(options.get, names)
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"path must be the name of a file, not a {type(path).__name__}")
         if decimal not in (None, ".", ","):
             raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
+        if thousands not in (None, ".", ",", " ", "'") or (thousands and thousands == decimal):
+            raise ValueError(
+                'thousands must be ".", ",", " " or an apostrophe, and differ from `decimal`, '
+                f"not {thousands!r}"
+            )
+        decimal = decimal or {".": ",", ",": "."}.get(thousands or "")
+        if header is not None and (type(header) is not int or not 0 <= header <= limits.ROWS):
+            raise ValueError(
+                f"header must be the number of a line, from 1, or 0 for none, not {header!r}"
+            )
         if encoding is not None and not isinstance(encoding, str):
             raise ValueError(f"encoding must be a name such as 'cp1252', not {encoding!r}")
         separator = "\t" if separator in ("tab", r"\t") else separator
-        if separator is not None and not re.fullmatch(r'[^\w"\r\n\0]', str(separator)):
+        if separator is not None and not (
+            isinstance(separator, str) and re.fullmatch(r'[^\w"\r\n\0]', separator)
+        ):
             raise ValueError(f"separator must be one character, such as ';', not {separator!r}")
         name = os.fsdecode(path)
         mode = os.stat(name).st_mode
         if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
             raise ValueError(f"{name}: this is a pipe or a device; save the data to a file")
-        return cls(name, sheet, encoding, decimal, separator)
+        if not isinstance(sheet, str | int | None):
+            raise ValueError(f"sheet must be a name, or a number from 1, not {sheet!r:.80}")
+        listed = () if missing is None else marks("missing", missing)
+        return cls(name, sheet, encoding, decimal, separator, header, listed)
+
+
+def marks(name: str, given: object) -> tuple[str | float, ...]:
+    """The argument `name`, which is a text, a number or a list of them."""
+    listed: Any = given if isinstance(given, list | tuple | set) else [given]
+    if not all(isinstance(own, str | Real) and type(own) is not bool for own in listed):
+        raise ValueError(
+            f'{name} must list texts or numbers, as in ["Bad", 9999], not {given!r:.80}'
+        )
+    return tuple(clean(own) if isinstance(own, str) else float(own) for own in listed)
+
+
+def code_page_note(guess: str) -> str:
+    """The note on a text that was read in the code page `guess`."""
+    return f"The text is not UTF-8 and was read as {guess}; `encoding` overrides this."
 
 
 def top_of_long_text(source: Source) -> tuple[Sheet, Source] | None:
@@ -125,7 +167,7 @@ def top_of_long_text(source: Source) -> tuple[Sheet, Source] | None:
             encoding = guess if guess and " " not in guess else "utf-8"
         content = "\n".join(content.split("\n")[:-1][:_TOP_ROWS])
         separator = source.separator or text.separator_of(content)
-        top = _sheet(
+        top = sheet_of(
             source.name, "", text.split(source.name, content, separator), source.decimal, []
         )
     except (ValueError, LookupError):
@@ -135,11 +177,11 @@ def top_of_long_text(source: Source) -> tuple[Sheet, Source] | None:
 
 def load(source: Source, preview: Preview | None = None) -> list[Sheet]:
     """The sheets of a file that hold anything. The content decides the format, not the name."""
-    name, sheet, encoding, decimal, separator = astuple(source)
+    name, sheet, encoding, decimal, separator, *_ = astuple(source)
 
     def show(place: str, title: str, rows: Rows, column: Callable[[int], list[str]]) -> None:
         if preview:
-            preview.check_long(_sheet(place, title, rows[:_TOP_ROWS], decimal or ".", []), column)
+            preview.check_long(sheet_of(place, title, rows[:_TOP_ROWS], decimal or ".", []), column)
 
     data = _bytes(name)
     notes: list[str] = []
@@ -157,11 +199,10 @@ def load(source: Source, preview: Preview | None = None) -> list[Sheet]:
         content, guess = text.decode(name, data, encoding)
         del data
         if guess:
-            notes.append(
-                f"The text is not UTF-8 and was read as {guess}; `encoding` overrides this."
-            )
+            notes.append(code_page_note(guess))
             if text.looks_garbled(content, guess):
                 warn(f"{name}: Its words look garbled. {notes[-1]}", UserWarning)
+        separator = separator or text.separator_of(content)
         pages = [(name, "", text.split(name, content, separator))]
         del content
     is_long = sum(len(rows) for _, _, rows in pages) > limits.SAMPLES
@@ -169,11 +210,11 @@ def load(source: Source, preview: Preview | None = None) -> list[Sheet]:
         if is_long and len(rows) > limits.SAMPLES / 20:
             show(place, title, rows, functools.partial(_column, rows))
         elif preview and any(len(row) > limits.SAMPLES for _, row in rows):
-            left = _sheet(
+            left = sheet_of(
                 place, title, [(at, row[:_TOP_ROWS]) for at, row in rows], decimal or ".", []
             )
             preview.check_wide(left, functools.partial(_row, rows))
-    found = [_sheet(*page, decimal, notes) for page in pages]
+    found = [sheet_of(*page, decimal, notes, separator) for page in pages]
     if not (filled := [page for page in found if page.cells]):
         raise ValueError(f"{name}: there is nothing in it; export the data again")
     return filled
@@ -207,13 +248,16 @@ def clean(cell: str | float) -> str:
     return " ".join(cell.split())
 
 
-def _sheet(
+def sheet_of(
     name: str,
     title: str,
     rows: Rows,
     decimal: str | None,
     notes: list[str],
+    separator: str | None = None,
+    keep_blank: bool = False,
 ) -> Sheet:
+    """The sheet with these `rows`. Its blank columns stay only with `keep_blank`."""
     width = max((len(row) for _, row in rows), default=0)
     cleaned = [(line, row, list(map(clean, row))) for line, row in rows]
     cleaned = [entry for entry in cleaned if any(entry[2])]
@@ -229,7 +273,7 @@ def _sheet(
         typed[at, : len(row)] = [isinstance(cell, str) for cell in raw]
     comma = np.where(typed, comma, point)
     if decimal is None:
-        numbers, unclear = _detect_decimal_marks(point, comma)
+        numbers, unclear, decimal = _detect_decimal_marks(point, comma)
         for at, column in np.argwhere(unclear):
             if "," in (cell := cells[at][column]):
                 raise ValueError(
@@ -238,14 +282,15 @@ def _sheet(
                 )
     else:
         numbers = comma if decimal == "," else point
-    used = [at for at, column in enumerate(zip(*cells, strict=True)) if any(column)]
+    used = [at for at, column in enumerate(zip(*cells, strict=True)) if keep_blank or any(column)]
     if len(used) < width:
         cells, numbers = [[row[at] for at in used] for row in cells], numbers[:, used]
-    return Sheet(name, title, cells, numbers, lines, [at + 1 for at in used], tuple(notes))
+    columns, may_group = [at + 1 for at in used], separator not in (None, ",")
+    return Sheet(name, title, cells, numbers, lines, columns, tuple(notes), decimal, may_group)
 
 
-def _detect_decimal_marks(point: Array, comma: Array) -> tuple[Array, np.ndarray]:
-    """Each cell's number, from its two readings, and a mask of the cells that stay ambiguous.
+def _detect_decimal_marks(point: Array, comma: Array) -> tuple[Array, np.ndarray, str | None]:
+    """Each cell's number from its two readings, the cells that stay ambiguous, and the usual mark.
 
     Few cells, such as 1,250, have both readings. They follow the sheet's decimal mark. Where
     data from two sources were pasted together, they follow their column, if that is clear and
@@ -260,4 +305,5 @@ def _detect_decimal_marks(point: Array, comma: Array) -> tuple[Array, np.ndarray
     else:
         by_comma = np.full(point.shape, commas > points)
     numbers = np.where(np.isnan(point) | (by_comma & ~np.isnan(comma)), comma, point)
-    return numbers, (points == commas == 0) & (abs(point - comma) > 0)
+    mark = "," if commas > points else "." if points else None
+    return numbers, (mark is None) & (abs(point - comma) > 0), mark

@@ -32,6 +32,7 @@ _MICROMETRES = (
 #: Three accented letters or signs in a row, or a sign within a word.
 _GARBLED = re.compile(r"[\x80-\x9f\xa1-\u02ff]{3}|[^\W\d_][\x80-\x9f£¥¯³¹¾¿][a-z]")
 _SEPARATORS = ("\t", ";", ",", "|")
+_DECLARED = re.compile(r'"?sep=(.)"?[ ,;\t]*(?=\n)', re.IGNORECASE)
 _SAMPLE = 60_000
 _OPENS, _CLOSES = re.compile(r"[(\[] ?\w ?$"), re.compile(r" ?[\d.]{1,5} ?[)\]]")
 
@@ -100,7 +101,7 @@ def split(name: str, text: str, separator: str | None) -> list[Row]:
         raise ValueError(
             f"{name}: this is an HTML, XML, PDF or RTF document; save its table as CSV or XLSX"
         )
-    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
+    if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = separator or separator_of(text)
     _check_size(name, text, separator)
@@ -226,8 +227,10 @@ def _aligned(own: list[range], columns: list[range], cells: list[str]) -> list[s
 
 def separator_of(text: str) -> str:
     """The separator that leaves the most numbers, counted at both ends of the text."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
     sample = text if len(text) < 2 * _SAMPLE else f"{text[:_SAMPLE]}\n{text[-_SAMPLE:]}"
-    lines = sample.split("\n")
+    lines = [line for line in sample.split("\n") if not line.startswith("# ")]
 
     def score(separator: str) -> float:
         if separator == " ":

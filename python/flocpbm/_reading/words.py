@@ -33,6 +33,10 @@ class Keywords:
     def __call__(self, text: str) -> bool:
         return self._compiled.search(normalise(text)) is not None
 
+    def without(self, text: str) -> str:
+        """`text`, normalised and with these words taken out."""
+        return self._compiled.sub(" ", normalise(text))
+
 
 _SIZE = Keywords(
     r"dia|diam|dp|bins?|edges?|sieves?|mesh|aperture|taille|tamano|tamanho|tamis|sieb|esd"
@@ -92,6 +96,8 @@ sample_name = Keywords(
     r"|probe(?:nname|nbezeichnung)?|(?:nom de l.)?echantillon|(?:nombre de (?:la )?)?muestra"
     r"|amostra|campione|样品名称|サンプル名|試料名)\W*$"
 )
+#: A column whose numbers may name the series that each record is of.
+names_series = Keywords(r"site|station|run|jar|id|tag|sensor|location|test|batch|exp\w*|param\w*")
 minutes_first = Keywords(r"(?<!:)(?<!: )(?:mm?|mins?|minutes?) ?: ?(?:ss?|se[ck]\w*)")
 unit_key = Keywords(r"^(?:size )?units?\W*$")
 basis_key = Keywords(
@@ -231,6 +237,8 @@ _NAMED = {
 @functools.lru_cache(maxsize=4096)
 def statistic(text: str) -> str | None:
     """The name, such as ``d50`` or ``d43``, of the statistic by volume that a heading means."""
+    if re.match(r"m[VA]\b", text):  # Millivolts and milliamperes, and not Microtrac's MV and MA.
+        return None
     text = normalise(text)
     lead = r"(?:(?:floc|particle|size|mean|median|volume) )?"
     if len(text) > 60:

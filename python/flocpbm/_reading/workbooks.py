@@ -48,7 +48,7 @@ def read(name: str, data: bytes, sheet: str | int | None) -> list[tuple[str, Row
         if not extent.cells:
             raise _damaged(name, ValueError(f"the formats of the sheet {title!r} are unreadable"))
         height, width = page.end[0] + 1, page.end[1] + 1
-        limits.check_cells(f"{name}, sheet {title!r}", height, width, cells)
+        limits.check_cells(f"{name}, sheet {title!r}", height, width, cells, limits.SHEET_ROWS)
         cells += height * width
         stored = _call_calamine(name, page.to_python, False)
         rows = cell_formats.shown(stored, extent.formats(height, width))

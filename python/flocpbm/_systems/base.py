@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import outer, results
+from .._data import clock, outer, results
 from .._data.results import SIGNED
 from .._data.signal import Signal, as_signal
 from .._errors import located
@@ -79,6 +79,8 @@ class System(ABC):
     _readings: names.Observables = observables
     #: The user's function of a grid that gave the start, if there was one.
     _start_on: Callable[[Any], Any] | None = None
+    #: The date that is time 0 in what was observed of it, if its own inputs have none.
+    _observed_from: str | None = None
 
     def _with(self, **attributes: Any) -> Self:
         twin = object.__new__(type(self))
@@ -215,6 +217,29 @@ class System(ABC):
     def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
         """The attributes that differ after `changes` to the model and the inputs."""
 
+    # The clock
+
+    @property
+    def date(self) -> str | None:
+        """The date that is time 0, which is the earliest start of its dated inputs."""
+        signals = self.signals() if self.has_shear else self.model._tables.signals.values()
+        return clock.earliest(signal.start for signal in signals) or self._observed_from
+
+    def on_clock(self, start: str) -> Self:
+        """The system with the date `start` as time 0."""
+        moved = {} if self.date in (None, start) else self._on_clock(start)
+        return self._with(**moved, _observed_from=start)
+
+    @abstractmethod
+    def _on_clock(self, start: str) -> dict[str, Any]:
+        """The attributes that differ if its dated inputs count from `start`."""
+
+    def seconds(self, times: Any) -> Array:
+        """A user's `times` as seconds that increase. They may be dates, if it has a clock."""
+        if type(times) is not np.ndarray or times.dtype.kind != "f":
+            times = clock.on_clock("times", times, self.date)
+        return checks.increasing("times", times, "s")
+
     # Running
 
     @property
@@ -310,7 +335,7 @@ class System(ABC):
 
         With `check_grid`, the attribute "grid_check" says what a finer grid showed.
         """
-        times = None if options is None else checks.increasing("times", times, "s")
+        times = None if options is None else self.seconds(times)
         trajectory = self.run(times, options or _STEADY, None, progress)
         cautions, error = self.doubts(
             trajectory, times, options or _STEADY, () if check_grid else None
@@ -443,7 +468,8 @@ class System(ABC):
         wanted = self.with_states([*self.usual(over_time), *self._inputs_reported()])
         values = self.values(trajectory, wanted)
         if over_time:
-            return self.dataset(values, ["time"], {"time": trajectory.times}, trajectory.attrs)
+            run = self.dataset(values, ["time"], {"time": trajectory.times}, trajectory.attrs)
+            return results.dated(run, self.date)
         return self.dataset({n: own[0, ...] for n, own in values.items()}, [], {}, trajectory.attrs)
 
     def dataset(
@@ -524,7 +550,8 @@ class System(ABC):
     def describe(self) -> dict[str, Any]:
         """The system as dicts, lists and numbers, which `_public.stored.read_system` reads."""
         observables = {"observables": self._observables_table()} if self.observables else {}
-        return self._describe() | observables
+        dated = {"date": self._observed_from} if self._observed_from else {}
+        return self._describe() | observables | dated
 
     @abstractmethod
     def _describe(self) -> dict[str, Any]: ...

@@ -80,6 +80,10 @@ class Network(System):
         network = parameters.replaced(self.subject, changes)
         return {"subject": network, "model": network.model}
 
+    def _on_clock(self, start: str) -> dict[str, Any]:
+        network = type(self.subject)(**self.subject._arguments_on(start))
+        return {"subject": network, "model": network.model}
+
     @property
     def compartments(self) -> int:
         return self.subject._layout.volumes.size

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import clock
 from .._data.signal import as_signal
 from .._integrate.cautions import Cautions
 from .._integrate.driver import integrate
@@ -31,21 +32,28 @@ class Steps:
     def __init__(self, network: Flowsheet, options: Options) -> None:
         self._network, self._options = network, options
         self._spare: dict[Hashable, NetworkEquations] = {}
+        #: The date that is time 0: the network's, or else that of the first dated input of a step.
+        self.start = clock.earliest(network._operation.starts)
 
     def operation(
         self,
+        span: tuple[float, float] | None,
         flows: Any = None,
         shear: Any = None,
         feed: Any = None,
         feed_tss: Any = None,
         removal: Any = None,
     ) -> Operation:
-        """The network's operation, with a host's inputs in place of its own."""
+        """The network's operation, with a host's inputs in place of its own.
+
+        Its flows are checked over the `span` of time, unless that is None.
+        """
         network, usual = self._network, self._network._operation
         if flows is shear is feed is feed_tss is removal is None:
             return usual
         pipes, tables, tanks = network._piping, usual.tables, network.volumes
-        given = {pipes.ends[k]: signal for k, signal in pipes.given.items()}
+        wanted = pipes.given.values() if flows else usual.flows
+        given = {pipes.ends[k]: signal for k, signal in zip(pipes.given, wanted, strict=True)}
         if not isinstance(flows, Mapping | None):
             raise ValueError(f"flows must be a dict from (origin, target) to m³/s, not {flows!r}")
         for ends, flow in (flows or {}).items():
@@ -65,7 +73,10 @@ class Steps:
         losses = dict(usual.removal)
         for name, rates in _by_vessel("removal", removal, tanks).items():
             losses[network._layout.rows[name].start] = checked_removal("removal", rates, tables)
-        return Operation(tables, list(shears.values()), list(given.values()), changed, losses)
+        step = Operation(tables, list(shears.values()), list(given.values()), changed, losses)
+        if step.varying and (start := self.start or clock.earliest(step.starts)):
+            self.start, step = start, step.on_clock(start) if step.starts - {start} else step
+        return step.with_flows(pipes.supplied(step.flows, *span)) if flows and span else step
 
     def take(
         self, before: State, dt: float, operation: Operation
@@ -104,6 +115,10 @@ class PlantStepper(Stepper):
             )
             system.doubts(own, None, options)[0].warn(network.model.grid)
         self._begin(first.number)
+
+    @property
+    def _start(self) -> str | None:
+        return self._steps.start
 
     def _advance(self, dt: float, operation: Operation) -> None:
         before, own = self._state, None if operation is self._network._operation else operation

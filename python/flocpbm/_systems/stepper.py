@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import states
+from .._data import clock, states
 from .._errors import warn
 from .._integrate.cautions import Cautions
 from .._integrate.options import Options
@@ -57,6 +57,11 @@ class Stepper(ABC):
     def time(self) -> float:
         """The sum of the steps taken, in s."""
         return self._state.time
+
+    @property
+    @abstractmethod
+    def _start(self) -> str | None:
+        """The date that is time 0, once some input has had dates."""
 
     @property
     def balance(self) -> dict[str, float]:
@@ -161,10 +166,14 @@ class Stepper(ABC):
         Returns
         -------
         xarray.Dataset
-            Those of `steady_state`. A run or another stepper can start from it.
+            Those of `steady_state`. A run or another stepper can start from it. If an input
+            has had dates, the attribute ``date`` says when it was taken.
         """
         present = self._present()
-        present = present._replace(states=present.states.copy(), attrs={"time": self.time})
+        attrs: dict[str, Any] = {"time": self.time}
+        if self._start:
+            attrs["date"] = clock.date_at(self._start, self.time)
+        present = present._replace(states=present.states.copy(), attrs=attrs)
         return self._system.observing(observables).labelled(present, over_time=False)
 
     @abstractmethod

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data import results
+from .._data import clock, results
 from .._data.signal import Signal, as_signal
 from .._integrate.cautions import Cautions
 from .._integrate.driver import integrate, integrate_together
@@ -30,14 +30,23 @@ from .rescaling import shared_model
 _ONE_VESSEL = np.ones(1)
 
 
+def _parts(model: Kinetics, shear: Signal | None, start: str | None = None) -> dict[str, Any]:
+    """A vessel's attributes, with all dated inputs counted from `start` or else the earliest."""
+    if start or model._tables.signals:
+        signals = [*model._tables.signals.values(), *([shear] if shear else [])]
+        if start := start or clock.earliest(signal.start for signal in signals):
+            model, shear = paths.on_clock(model, "model", start), shear and shear.on_clock(start)
+    return {"subject": model, "model": model, "_shear": shear}
+
+
 class Vessel(System):
     """`model` at a `shear`, which it must have been given before it is run."""
 
     integrator = "scipy"
+    _shear: Signal | None
 
     def __init__(self, model: Kinetics, shear: Any = None) -> None:
-        self.subject = self.model = model
-        self._shear = None if shear is None else as_signal("shear", shear)
+        vars(self).update(_parts(model, None if shear is None else as_signal("shear", shear)))
 
     def _placed(self, n0: Any, name: str) -> dict[str, Placed]:
         n0 = n0.get("", n0) if type(n0) is dict else n0  # The `start` of another.
@@ -61,7 +70,10 @@ class Vessel(System):
     def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
         shear = as_signal("shear", changes.pop("shear")) if "shear" in changes else self._shear
         model = paths.replace(self.model, changes) if changes else self.model
-        return {"subject": model, "model": model, "_shear": shear}
+        return _parts(model, shear)
+
+    def _on_clock(self, start: str) -> dict[str, Any]:
+        return _parts(self.model, self._shear, start)
 
     compartments = 1
     is_closed = True

@@ -17,9 +17,9 @@ from .._display import distribution_text
 from .._display.distribution_figure import distribution_figure
 from .._display.text import printable
 from .._files import distributions, output
+from .._reading.logs.series import read_series
 from .._reading.options import BASES, VALUES
 from .._reading.psd import read_psd
-from .._reading.series import read_series
 from . import _outputs
 
 
@@ -50,6 +50,14 @@ def _column(text: str) -> tuple[str, list[str]]:
     return heading.strip(), [part.strip() for part in target.split(":", 1)]
 
 
+def _condition(text: str) -> tuple[str, str]:
+    """HEADING=VALUE."""
+    heading, sign, value = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 'Site=inlet'")
+    return heading.strip(), value
+
+
 def _length(text: str) -> float | str:
     """A number of metres, or a number with its unit."""
     try:
@@ -61,7 +69,7 @@ def _length(text: str) -> float | str:
 _SWITCH = {"action": argparse.BooleanOptionalAction}
 _LIST = {"type": _numbers, "metavar": "LIST"}
 
-#: Each keyword of `read_psd`, with the help and the settings of its flag.
+#: Each keyword of `read_psd` and `read_series`, with the help and the settings of its flag.
 _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "size_is": ("what a size is to its class", {"metavar": f"{{{','.join(SIZE_IS)}}}"}),
     "unit": ("unit of the sizes: nm, um, mm, cm or m", {}),
@@ -75,27 +83,42 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "first_column": ("the column of the first class, from 1", {"type": int, "metavar": "N"}),
     "columns": (
-        "what a column holds, such as 'Maat=size:um'; repeat for each column",
+        "what a column holds, such as 'Maat=size:um' or 16=flow:m3/d; repeat for each column",
         {"type": _column, "action": "append", "metavar": "HEADING=VARIABLE[:UNIT]"},
     ),
     "single_flocs": ("whether the file lists single flocs rather than classes", _SWITCH),
     "pixel_size": ("the side of a pixel, such as 2.5um", {"type": _length, "metavar": "LENGTH"}),
-    "time": ("the heading of the samples' times", {"metavar": "HEADING"}),
+    "time": ("the heading or the number of the column of times", {"metavar": "HEADING"}),
     "time_unit": ("unit of the times: ms, s, min, h or d", {"metavar": "UNIT"}),
     "day_first": ("whether 01/02/2024 is the first of February", _SWITCH),
     "sheet": ("a worksheet's name, or its number from 1", {}),
     "encoding": ("the text's encoding, such as cp1252", {}),
     "decimal": ("the decimal mark, . or ,", {"metavar": "MARK"}),
     "separator": ("the character between cells, or 'tab'", {"metavar": "CHARACTER"}),
+    "thousands": ("the mark between thousands", {"metavar": "MARK"}),
+    "header": ("the line of the headings, from 1; 0 for none", {"type": int, "metavar": "LINE"}),
+    "missing": (
+        "what marks a missing value, such as Bad or 9999; repeat for each",
+        {"action": "append", "metavar": "MARK"},
+    ),
+    "date_format": ("how dates are written, as in '%%d-%%m-%%y %%H:%%M'", {"metavar": "FORMAT"}),
+    "timezone": ("the zone of the dates, such as Europe/Amsterdam", {"metavar": "ZONE"}),
+    "start": ("with --series, the date that is time 0", {"metavar": "DATE"}),
+    "where": (
+        "with --series, keep the records with this value; repeat for more",
+        {"type": _condition, "action": "append", "metavar": "HEADING=VALUE"},
+    ),
+    "sort": ("with --series, whether to sort records that are out of order", _SWITCH),
 }
 _NAME = "|".join(_OPTIONS)
+_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _MENTION = re.compile(
-    r"""columns=(?P<mapping>\{(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"): """
-    r"""(?:"\w+"|\["\w+", "[\w/]+"\])\})"""
+    rf"(?P<listing>columns|where|missing)=(?P<entry>\[{_TEXT}\]"
+    rf"|\{{(?:{_TEXT}|\d+): (?:{_TEXT}|\[{_TEXT}, {_TEXT}\])\}})"
     r"""|(?P<quoted>(?<!\w)'[^']*')"""
     rf"|`(?P<marked>{_NAME})`"
     rf"|\b(?P<switch>{_NAME})=(?P<state>True|False)\b"
-    rf"""|\b(?P<set>{_NAME})=(?=["'])"""
+    rf"""|\b(?P<set>{_NAME})=(?=["'\d])"""
     rf"|(?:^|(?<=^unknown ))(?P<opening>{_NAME})\b(?!:)"
 )
 
@@ -104,12 +127,15 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _entry(mapping: str) -> str | None:
-    """The value of --columns for a mapping of one heading; None if a cell only looks like one."""
+def _entry(written: str) -> str | None:
+    """A flag's value for a list or a dict of one entry; None if a cell only looks like one."""
     try:
-        ((heading, target),) = ast.literal_eval(mapping).items()
+        entries = ast.literal_eval(written)
     except (ValueError, SyntaxError):
         return None
+    if isinstance(entries, list):
+        return str(entries[0])
+    ((heading, target),) = entries.items()
     return f"{heading}={target if isinstance(target, str) else ':'.join(target)}"
 
 
@@ -117,10 +143,10 @@ def _with_flags(message: object, path: Path) -> str:
     """A reader's `message`, with flags for its keywords. The path and quoted cells are kept."""
 
     def flag(match: re.Match[str]) -> str:
-        if match["mapping"] and (entry := _entry(match["mapping"])):
-            return f"--columns {shlex.quote(entry)}"
-        if match["mapping"]:
-            return match[0]
+        if match["listing"]:
+            if (entry := _entry(match["entry"])) is None:
+                return match[0]
+            return f"--{match['listing']}{'=' if entry[:1] == '-' else ' '}{shlex.quote(entry)}"
         if match["switch"]:
             return _flag(("no_" if match["state"] == "False" else "") + match["switch"])
         if match["set"]:
@@ -128,7 +154,9 @@ def _with_flags(message: object, path: Path) -> str:
         return match["quoted"] or _flag(match["marked"] or match["opening"])
 
     start = str(path) if str(message).startswith((f"{path}:", f"{path},")) else ""
-    return start + _MENTION.sub(flag, str(message).removeprefix(start))
+    text = str(message).removeprefix(start)
+    text = text.replace("columns={HEADING: [VARIABLE, UNIT]}", "--columns HEADING=VARIABLE:UNIT")
+    return start + _MENTION.sub(flag, text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -150,7 +178,12 @@ def _read(reader: Callable[..., Any], arguments: argparse.Namespace) -> Any:
     path = arguments.file
     options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
     if unused := [name for name in options if name not in inspect.signature(reader).parameters]:
+        if not arguments.series:
+            raise ValueError(f"{_flag(unused[0])} is for series; leave it out, or add --series")
         raise ValueError(f"{_flag(unused[0])} is for distributions; leave it or --series out")
+    if "where" in options:
+        pairs = arguments.where
+        options["where"] = {key: [value for own, value in pairs if own == key] for key, _ in pairs}
     if "columns" in options:
         options["columns"] = dict(arguments.columns)
         if len(options["columns"]) < len(arguments.columns):

@@ -4,7 +4,6 @@
 classes. Each function here returns the samples and the warnings.
 """
 
-from .. import sheets
 from ..samples import Sample
 from ..sheets import Sheet, Source
 from . import binning, blocks, layout
@@ -15,11 +14,8 @@ __all__ = ["VARIABLES", "Request", "after_refusal", "from_long_text", "from_shee
 Listed = tuple[list[Sample], list[str]]
 
 
-def from_long_text(source: Source, request: Request) -> Listed | None:
-    """The flocs of a long text file, read in pieces; None for any other file."""
-    if request.wanted is False or (opened := sheets.top_of_long_text(source)) is None:
-        return None
-    top, source = opened
+def from_long_text(top: Sheet, source: Source, request: Request) -> Listed | None:
+    """The flocs of the long text file with this `top`, read in pieces; None if it lists none."""
     if (found := layout.find(top, request)) is None:
         return None
     return binning.samples(found, blocks.of_text(found, source), request)

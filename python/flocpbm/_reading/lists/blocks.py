@@ -1,7 +1,7 @@
 """The cells of a list of flocs, from a sheet or, in pieces, from a long text file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from ..._checks import Array
 from ..._lazy import load
 from .. import limits
-from ..numbers import parse_both_marks, suffix
+from ..cells import Cells
+from ..numbers import parse_both_marks, parse_with_mark, suffix
 from ..sheets import Source, clean
 from .layout import Layout
 
@@ -75,7 +76,7 @@ def of_text(found: Layout, source: Source) -> Iterator[Block]:
     head, line = sheet.lines[max(found.start - 1, 0)], sheet.lines[found.start]
     if source.separator == " " or not found.has_full_header:
         head = line  # Pandas counts the columns on the first line that it reads.
-    decimal = source.decimal or _decimal_mark(found)
+    decimal = sheet.decimal
     try:
         with pandas.read_csv(
             source.name,
@@ -98,7 +99,7 @@ def of_text(found: Layout, source: Source) -> Iterator[Block]:
             if line > head:
                 reader.get_chunk(line - head)
             for frame in reader:
-                yield _block(found, frame, places, line, decimal)
+                yield _block(found, frame, places, line, decimal, source.missing)
                 line += len(frame)
     except (ValueError, StopIteration) as error:
         reason = " ".join(str(error).split())[:100]
@@ -124,26 +125,6 @@ def _check_size(name: str, columns: int) -> None:
         )
 
 
-def _decimal_mark(found: Layout) -> str | None:
-    """The mark with which the top of the file was read; None if it shows neither."""
-    marks = set()
-    for cells, numbers in zip(found.sheet.cells, found.sheet.numbers, strict=True):
-        for text, number in zip(cells, numbers, strict=True):
-            if "," in text and parse_both_marks(text)[1] == number:
-                return ","
-            if "." in text and not np.isnan(number):
-                marks.add(".")
-    return marks.pop() if marks else None
-
-
-def _number(text: str, decimal: str | None) -> float:
-    """The number in a cell; NaN also for one such as 1,250 if the mark is unknown."""
-    point, comma = parse_both_marks(text)
-    if np.isnan(point) or np.isnan(comma) or point == comma:
-        return comma if np.isnan(point) else point
-    return {".": point, ",": comma, None: np.nan}[decimal]
-
-
 def _holds_plain_numbers(found: Layout, column: int) -> bool:
     """Whether a key's first cells are numbers with no leading zeros. These are quicker to read."""
     cells = (row[column] for row in found.sheet.cells[found.start :])
@@ -158,7 +139,12 @@ def _key_text(key: object, is_numeric: bool, decimal: str | None) -> str:
 
 
 def _block(
-    found: Layout, frame: Any, places: dict[int, int], line: int, decimal: str | None
+    found: Layout,
+    frame: Any,
+    places: dict[int, int],
+    line: int,
+    decimal: str | None,
+    missing: Sequence[str | float],
 ) -> Block:
     pandas = load("pandas")
     sizes = np.empty((len(frame), len(found.sizes)))
@@ -173,9 +159,14 @@ def _block(
         sizes[:, place] = pandas.to_numeric(plain, errors="coerce").to_numpy(float)
         rows = np.flatnonzero(np.isnan(sizes[:, place]) & cells.notna().to_numpy())
         for row, text in zip(rows.tolist(), written.iloc[rows].tolist(), strict=True):
-            sizes[row, place] = _number(text := clean(text), decimal)
+            sizes[row, place] = parse_with_mark(text := clean(text), decimal)
             if text and (np.isnan(sizes[row, place]) or suffix(text)):
                 texts[row, place] = text
+    for place in range(len(found.sizes)) if missing else ():
+        is_marked = Cells(sizes[:, place]).among(missing)
+        sizes[is_marked, place] = np.nan
+    marks = {mark.casefold() for mark in missing if isinstance(mark, str)}
+    texts = {cell: text for cell, text in texts.items() if text.casefold() not in marks}
     keys = []
     for at in found.keys:
         is_numeric = _holds_plain_numbers(found, at)

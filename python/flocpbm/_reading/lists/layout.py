@@ -177,8 +177,8 @@ def _lacks_first_heading(found: Layout) -> bool:
 def _named(found: Layout, request: Request) -> dict[int, Column]:
     """The columns that the user has named."""
     entries = list(request.entries)
-    if request.time and not any(entry.variable == "time" for entry in entries):
-        entries.append(Column(request.time, "time"))
+    if not any(entry.variable == "time" for entry in entries):
+        entries += [Column(name, "time") for name in request.times.names]
     if not request.wanted:  # The file may be a table of classes, with these headings elsewhere.
         entries = [e for e in entries if any(mapping.is_named(h, [e]) for h in found.headings)]
     names = list(map(found.name, range(len(found.headings))))
@@ -318,7 +318,7 @@ def _bare_columns(sheet: Sheet, request: Request) -> Layout | None:
         start += 1
     headings = list(sheet.cells[start - 1]) if start else [""] * len(first)
     found = Layout(sheet, start, headings, [])
-    named = _named(found, replace(request, time=None))
+    named = _named(found, replace(request, times=times.TimeOptions()))
     found.sizes = [
         at
         for at in range(len(first))

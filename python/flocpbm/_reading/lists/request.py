@@ -21,7 +21,7 @@ class Request:
     pixel_size: float | None
     entries: list[Column]
     unit: str | None
-    time: str | None
+    times: TimeOptions
     #: Whether an option was given that only a table of classes can use.
     has_class_options: bool
 
@@ -57,7 +57,7 @@ class Request:
             _pixel_size(pixel_size),
             entries,
             options.unit,
-            time_options.name,
+            time_options,
             has_class_options,
         )
 
