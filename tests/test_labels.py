@@ -165,7 +165,8 @@ def test_labelled_input_is_converted_aligned_or_refused(name, place):
     assert expected.size
     for variant in variants(mark):
         given = filled(arguments, place, variant.value)
-        if not variant.same:
+        # A schedule keeps dates, and counts from the first.
+        if not variant.same and (name, place, variant.name) != ("Schedule", ("times",), "a date"):
             with pytest.raises(ValueError):
                 call(**given)
                 pytest.fail(f"{variant.name} was accepted")
@@ -204,7 +205,8 @@ NOT_NUMBERS = {
     "compare": {"results"},
     "FitResult.load": {"functions"},
     "FitResult.log_likelihood": {"values"},
-    "read_psd": {"columns"},
+    "read_psd": {"columns", "missing"},
+    "read_schedule": {"missing", "where"},
     # These are passed on to a call that is tried.
     "TankNetwork": {"clarifiers", "feed_tss", "units"},
     "NetworkStepper.step": {"removal"},

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import flocpbm as fp
@@ -21,6 +22,7 @@ TIMES = np.array([0.0, 100, 200, 400, 600])
 #: An earlier result has run for so long under the first inputs.
 EARLIER = 300.0
 KNOTS = [0.0, 300.0, 600.0]
+START = pd.Timestamp("2025-06-02 06:00Z")
 RAMPS = {"shear": [40.0, 60.0, 30.0], "flow": [0.010, 0.016, 0.012]}
 UNITS = {"shear": "1/s", "flow": "m3/s"}
 UNDERFLOW, VOLUME = 0.004, 2.0
@@ -51,10 +53,17 @@ def log_of(name):
     return xr.DataArray(RAMPS[name], {"time": time}, name=name, attrs={"units": UNITS[name]})
 
 
+def dated_log_of(name):
+    """The same moments, as two loggers in different zones would show them."""
+    zone = {"shear": "UTC", "flow": "Europe/Amsterdam"}[name]
+    return pd.Series(RAMPS[name], (START + pd.to_timedelta(KNOTS, "s")).tz_convert(zone))
+
+
 INPUTS = {
     "number": lambda name: RAMPS[name][0],
     "schedule": lambda name: fp.Schedule(KNOTS, RAMPS[name], "ramps"),
     "log": log_of,
+    "dated log": dated_log_of,
     "function": {"shear": shear_ramp, "flow": flow_ramp}.get,
 }
 SIZES = {

@@ -42,6 +42,8 @@ def varying(case, name):
         return {"times": listed(KNOTS, "s"), "values": values, "kind": "ramps"}
     heading = {"shear": "G (1/s)", "flow": "Flow (m3/s)"}[name]
     path = write_csv(f"{name}.csv", {"Time (s)": KNOTS, heading: RAMPS[name]})
+    if case.input == "dated log":
+        cases.dated_log_of(name).rename(heading).to_csv(path, index_label="Time")
     return {"file": path, "kind": "ramps"}
 
 

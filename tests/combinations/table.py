@@ -9,7 +9,7 @@ import random
 AXES = {
     "system": ["model", "one tank", "clarifier", "tank and clarifier"],
     "scheme": ["fixed-pivot", "cell-average", "high-order"],
-    "input": ["number", "schedule", "log", "function"],
+    "input": ["number", "schedule", "log", "dated log", "function"],
     "start": ["array", "parametric", "outer", "measured", "result"],
     "operation": ["solve", "steady", "step", "sweep", "fit", "predict", "grid_error"],
     "observed": ["sizes", "distributions", "observables"],
@@ -20,6 +20,7 @@ AXES = {
 REFUSED = [
     ({"operation": "steady", "input": "schedule"}, "steady state needs constant"),
     ({"operation": "steady", "input": "log"}, "steady state needs constant"),
+    ({"operation": "steady", "input": "dated log"}, "steady state needs constant"),
     ({"operation": "steady", "input": "function"}, "steady state needs constant"),
     ({"way": "file", "input": "function"}, "function .*which a file cannot hold"),
 ]

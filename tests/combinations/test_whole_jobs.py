@@ -77,7 +77,7 @@ def test_a_dated_shear_is_on_the_clock_of_the_other_files(kind):
     )
     document = files.scenario(case(), efficiency={"file": "alpha.csv", "column": "alpha"})
     document["run"]["shear"] = {"file": "G.csv", **kind}
-    with pytest.raises(ValueError, match='write its unit beside column, as in unit = "1"'):
+    with pytest.raises(ValueError, match="pass column = 'alpha', unit = \"1\" if it is a pure"):
         ran(document)
     document["model"]["efficiency"]["unit"] = "1"
     assert ran(document).d50.values[1:] == approx(sizes().d50.values, rel=1e-5)

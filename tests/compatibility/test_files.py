@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -60,11 +61,14 @@ def test_a_run_goes_on_from_a_saved_result():
 
 def test_a_series_is_written_as_it_was(tmp_path):
     samples.write_series(tmp_path, FROZEN / "log.csv")
-    assert (tmp_path / "series.csv").read_text() == (FROZEN / "series.csv").read_text()
+    now, then = (pd.read_csv(at / "series.csv", dtype=str) for at in (tmp_path, FROZEN))
+    assert list(now.columns) == [*then.columns[:-1], "date", "format_version"]
+    assert now.drop(columns="date").equals(then)
     now, then = (json.loads((at / "series.json").read_text()) for at in (tmp_path, FROZEN))
-    assert now.keys() == then.keys()
+    assert now.keys() == then.keys() | {"start"}
     assert (now["format_version"], now["variables"]) == (1, then["variables"])
-    xr.testing.assert_equal(*(xr.load_dataset(at / "series.nc") for at in (tmp_path, FROZEN)))
+    now, then = (xr.load_dataset(at / "series.nc") for at in (tmp_path, FROZEN))
+    xr.testing.assert_equal(now.drop_vars("date"), then)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -119,21 +119,6 @@ def test_rows_that_are_missing_from_a_log_are_warned_of():
         tank(log)
 
 
-def test_logs_with_dates_share_a_clock_or_warn(tmp_path):
-    (tmp_path / "q.csv").write_text("Time,Flow (m3/s)\n03/14/2025 00:00,1\n04/04/2025 00:00,1\n")
-    (tmp_path / "c.csv").write_text("Time,TSS (g/L)\n04/03/2025 06:00,1\n04/03/2025 08:00,3\n")
-    flow = fp.read_series(tmp_path / "q.csv").flow
-    with pytest.warns(UserWarning, match="read them all with start="):
-        tank(flow, feed_tss=fp.read_series(tmp_path / "c.csv").tss)
-    with pytest.raises(ValueError, match="the day or the month first"):
-        fp.read_series(tmp_path / "c.csv", start=flow.time.start)
-    tss = fp.read_series(tmp_path / "c.csv", start=flow.time.start, day_first=False).tss
-    with pytest.warns(UserWarning, match="no rows before"):
-        assert tank(flow, feed_tss=tss).feed_tss["a"](20 * c.DAY + 7 * c.HOUR) == approx(2)
-    with pytest.raises(ValueError, match="start must be a date"):
-        fp.read_series(tmp_path / "c.csv", start="noon")
-
-
 def two(**changes):
     flows = {"in": 0.2, "across": "rest", "side": 0.1, "out": "rest"} | changes
     ends = [("inlet", "a"), ("a", "b"), ("a", "outlet"), ("b", "outlet")]

@@ -115,10 +115,25 @@ def test_multisizer_overlay_in_femtolitres(tmp_path):
 
 def test_multisizer_own_file(tmp_path):
     lines = ["[common]", "Program=Multisizer", "[sample]", "SampleID=jar 1", "[#Bindiam]", *EDGES]
-    lines += ["[#Binheight]", *COUNTS, "[SizeStats]", "XScale=70, 0, 0, 0", "YScale=1, 0, 0, 0"]
-    lines += ["D50= 18.9", "[#Pulses5hex]", *["270,211,9D,149,11"] * 200]
+    lines += ["[#Binheight]", *COUNTS, 0, "[SizeStats]", "XScale=70, 0, 0, 0", "YScale=1, 0, 0, 0"]
+    lines += ["Median= 18.9", "[#Pulses5hex]", *["270,211,9D,149,11"] * 210_000]
     (found,) = fp.read_psd(write(tmp_path, "\n".join(map(str, lines))))
     assert (found.label, medians([found])) == ("jar 1", near(40))
+    assert "The table agrees with the file's own D50 by number." in found.notes
+
+
+@pytest.mark.parametrize("most", [3, 5000])
+@pytest.mark.parametrize("in_volumes", [False, True])
+def test_multisizer_listing_of_volumes(tmp_path, most, in_volumes):
+    """The statistics may be in the bins' unit or in µm, and a blank has few counts."""
+    counts, volumes = np.round(most * COUNTS / COUNTS.max()), np.pi / 6 * EDGES**3
+    median = np.exp(np.interp(0.5, np.append(0, counts.cumsum()) / counts.sum(), np.log(EDGES)))
+    scale, median = (volumes, np.pi / 6 * median**3) if in_volumes else (EDGES, median)
+    rows = [["From", EDGES[0]], ["To", EDGES[-1]], [], ["From", scale[0]], ["To", scale[-1]]]
+    rows += [["Number", counts.sum()], ["Median:", median], []]
+    rows += [["Bin Volume (Lower)", "Diff.", "Diff."], ["um^3", "Number", "Number"], ["", "", "%"]]
+    rows += [*columns(volumes[:-1], counts, 100 * counts / counts.sum()), [volumes[-1]]]
+    (found,) = fp.read_psd(write(tmp_path, rows, separator="\t"))
     assert "The table agrees with the file's own D50 by number." in found.notes
 
 

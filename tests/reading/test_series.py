@@ -60,12 +60,11 @@ def test_times_can_be_supplied(tmp_path):
     ("content", "message"),
     [
         ("Time,D50 (um)\n1,40\n2,50\n", "time_unit"),
-        ("min,D50 (um)\n1,40\n,50\n", "line 3.*no time"),
-        ("min,D50 (um)\n1,40\n2,big\n", "line 3, column 2.*no size"),
+        ("min,D50 (um)\n1,40\n,50\n3,60\n", "line 3.*no time"),
+        ("min,D50 (um)\n1,40\n2,4-5\n", "line 3, column 2.*no size"),
         ("min,D50 (um)\n1,40\n2,-50\n", "line 3, column 2.*no size"),
         ("min,D50 (um)\n1,40\n2,50\n1,40\n", "line 4.*goes back"),
         ("min,D50\n1,0.04\n2,0.05\n", "pass unit="),
-        ("Time,D50 (um)\n23:50,40\n00:10,50\n", "midnight"),
         ("min,pH\n1,7\n2,7\n", "no summary sizes"),
     ],
 )

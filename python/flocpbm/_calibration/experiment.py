@@ -50,12 +50,13 @@ class Experiment:
         keep the plant's own.
     observed : Dataset, dict or list
         A Dataset or dict with ``time`` (s) and any variables of `Model.solve` or percentiles such
-        as ``d16``, with NaN for gaps; a pandas table with dates; or a list of `Distribution`, each with its time. Times may
-        repeat and need not include 0. Any ``shear`` or ``volume_fraction`` in it is only compared
-        with the experiment's own. It may also hold ``tss`` and any name in `observables`. For
-        variables sampled at different times, give a list of such tables. A plant also has
-        ``blanket_height``, and any variable in a clarifier's outflows, as in ``overflow_tss`` or
-        ``overflow_d50``. Where several vessels have one, its name says which: ``"well.d50"``.
+        as ``d16``, with NaN for gaps; a pandas table with dates; or a list of `Distribution`, each
+        with its time. Times may repeat and need not include 0. Any ``shear`` or ``volume_fraction``
+        in it is only compared with the experiment's own. It may also hold ``tss`` and any name in
+        `observables`. For variables sampled at different times, give a list of such tables. A plant
+        also has ``blanket_height``, and any variable in a clarifier's outflows, as in
+        ``overflow_tss`` or ``overflow_d50``. Where several vessels have one, its name says which:
+        ``"well.d50"``.
     label : str, optional
         A name for tables, and for parameters fitted per experiment.
     variables : sequence of str, optional
@@ -67,7 +68,8 @@ class Experiment:
         root mean square.
     window : pair of float, or list of pairs, optional
         The first and last time to fit, in s, of which either may be None; or a list of such pairs.
-        They may be dates if the samples have some. Other samples are held out, and their errors are reported apart.
+        They may be dates if the samples have some. Other samples are held out, and their errors are
+        reported apart.
     size : {"outer", "solid"}, optional
         What the measured sizes are, the start's too: ``"outer"``, as from a camera or a laser
         sizer, which needs a model with `flocs`; or ``"solid"``, the diameter of a sphere of the

@@ -27,7 +27,7 @@ def moment(name: str, value: Any) -> datetime.datetime:
 
 
 def seconds_after(start: str, other: str) -> float:
-    """How long `other` is after `start`. If one alone has a zone, the other is taken to share it."""
+    """How long `other` is after `start`. If one alone has a zone, both are taken to be in it."""
     first, second = map(datetime.datetime.fromisoformat, (start, other))
     if (first.tzinfo is None) != (second.tzinfo is None):
         warn(

@@ -36,9 +36,8 @@ def is_series(value: Any) -> bool:
 
 def start_of(value: Any) -> str | None:
     """The date that is time 0 in a `Schedule`, a series or a table; None if it has no dates."""
-    if isinstance(value, Schedule):
-        return value._start
-    return None if (times := _times_of(value)) is None else clock.start_of(times)
+    times = _times_of(value)
+    return getattr(value, "_start", None) if times is None else clock.start_of(times)
 
 
 def on_clock(name: str, schedule: Schedule, start: str) -> Schedule:
@@ -53,7 +52,7 @@ def from_zero(name: str, schedule: Schedule, times: Array, start: str) -> Schedu
     values = schedule.values
     if times[0] > 0 or times[-1] < 0:
         warn(
-            f"the dates of {name} run from {times[0]:g} s to {times[-1]:g} s on the clock whose "
+            f"the dates in {name} run from {times[0]:g} s to {times[-1]:g} s on the clock whose "
             f"time 0 is {start}; its nearest value holds outside them.",
             UserWarning,
         )

@@ -83,7 +83,7 @@ def _read_stages(table: Mapping[str, Any], key: str, context: Context) -> Schedu
         own = Log(own.times, own.values, own.kind, own._start, context.files[-1].name)
     if own._start is None:
         return own
-    return logs.from_zero(f"{context.files[-1].name}, for {key},", own, own.times, own._start)
+    return logs.from_zero(context.files[-1].name, own, own.times, own._start)
 
 
 def _read_log(table: Mapping[str, Any], unit: str, key: str, context: Context) -> Schedule:

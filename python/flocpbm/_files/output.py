@@ -184,7 +184,11 @@ def _rows(dataset: xr.Dataset) -> Iterator[list[Any]]:
     names = [name for name in dataset.coords if not own_columns(name) or name == "depth"]
     names = sorted(
         [*names, *dataset.data_vars],
-        key=lambda name: [dim in dataset[name].dims for dim in ("diameter", "layer")],
+        # Dates come last, so that the other columns stand where they do in any result.
+        key=lambda name: [
+            name == "date",
+            *(d in dataset[name].dims for d in ("diameter", "layer")),
+        ],
     )
     header, columns = [], []
     for name in names:

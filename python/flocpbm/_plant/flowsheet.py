@@ -123,8 +123,12 @@ class Flowsheet:
     def _arguments_on(self, start: str) -> dict[str, Any]:
         """`_arguments`, with the date `start` as time 0 in each input that has dates."""
         arguments = self._arguments()
-        for name in ("model", "shear", "flows", "feed_tss", "units", "clarifiers"):
+        for name in ("model", "shear", "feed_tss", "units", "clarifiers"):
             arguments[name] = paths.on_clock(arguments[name], name, start)
+        arguments["flows"] = {
+            ends: paths.on_clock(flow, piping.flow_name(ends), start)
+            for ends, flow in self.flows.items()
+        }
         fed = {
             n: feeds.on_clock(f"the feed of {n!r}", own, start) for n, own in self._sizes.items()
         }

@@ -11,6 +11,7 @@ from pbmcore.network import OUTSIDE, OVERFLOW
 
 from .. import _checks as checks
 from .._checks import Array
+from .._data import logs
 from .._data.signal import Signal, as_signal
 from .._model.starts import is_result
 from . import derived_flows, shortage
@@ -201,6 +202,12 @@ class Piping:
                 )
 
 
+def by_name(name: str, given: Any, vessels: Collection[str]) -> Any:
+    """`checks.by_name`; but a table of one log stands for all, unless it names one of `vessels`."""
+    is_log = hasattr(given, "columns") and logs.is_series(given) and given.columns[0] not in vessels
+    return given if is_log else checks.by_name(name, given)
+
+
 def by_tank(
     name: str,
     given: Any,
@@ -212,7 +219,7 @@ def by_tank(
 
     If `optional`, a tank left out of the dict has None.
     """
-    given = checks.by_name(name, given)
+    given = by_name(name, given, tanks)
     if not isinstance(given, Mapping) or is_result(given):
         return dict.fromkeys(tanks, check(name, given)) if tanks else {}
     for tank in given:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._checks import Array
-from .._data.schedule import Log, Schedule
+from .._data.schedule import Log
 from .._data.signal import Scheduled, Signal
 
 #: A flow is short if it is below 0 by more than this share of the largest.
@@ -50,7 +50,7 @@ class CutBack(Scheduled):
 
 def is_logged(signal: Signal) -> bool:
     """Whether a flow was measured, and not planned."""
-    return isinstance(signal.source, Schedule) and (signal.latest < np.inf or bool(signal.start))
+    return signal.latest < np.inf or signal.start is not None
 
 
 def is_short(flows: Array, given: Array) -> np.ndarray:

@@ -30,6 +30,8 @@ class Axis:
     edges: Array | None = None
     #: The convention that the notation implies, as "<2" does.
     implied: str | None = None
+    #: Whether the sizes are written like ">2" and ">5", as are a particle counter's channels.
+    is_open: bool = False
 
     @classmethod
     def from_edges(cls, edges: Array, unit: str = "um") -> "Axis":
@@ -100,7 +102,7 @@ def _as_written(strip: Strip, axis: Axis, scales: Array) -> Axis:
     if not lower.any():
         return replace(axis, sizes=upper, implied="upper")
     if np.isinf(upper[1:]).all():
-        return replace(axis, sizes=lower, implied="lower")
+        return replace(axis, sizes=lower, implied="lower", is_open=True)
     if np.isinf(upper[-1]) and not lower[:-1].any():
         lower[1:-1] = upper[:-2]
     for index in np.flatnonzero(~np.isclose(lower[1:], upper[:-1], rtol=0.01, atol=0)).tolist():

@@ -26,6 +26,17 @@ class Classes:
     centres: Array
     unknown: float
     notes: list[str]
+    #: The per cent that the file itself puts above the last edge, however little.
+    above: float = 0.0
+
+    def closed(self) -> "Classes":
+        """The classes with one more for what is `above`, as wide as its neighbour in log size."""
+        lower, upper = self.edges[-2:]
+        top = upper**2 / lower if lower else 2 * upper
+        centres = np.append(self.centres, math.sqrt(upper * top))
+        percent, unknown = np.append(self.percent, self.above), max(self.unknown - self.above, 0)
+        unknown = unknown if unknown > ROUNDING else 0.0
+        return Classes(np.append(self.edges, top), percent, centres, unknown, self.notes)
 
     def misfit(self, stated: dict[str, float]) -> dict[str, float]:
         """The logarithm of each statistic of these classes over the stated one."""
@@ -210,7 +221,7 @@ def build(curve: Curve, axis: Axis, size_is: str | None, asked: bool = False) ->
         if below > 2 * last_digit(curve.passing):
             notes.append(f"The cumulative values put {below:.3g} % below the first class.")
             edges, percent, middles = _with_fines(edges, percent, middles, below)
-    short = _shortfall(curve, percent, beyond, notes)
+    short = _shortfall(curve, percent, beyond, [] if curve.oversize and curve.scaled else notes)
     if (holes := blanks & keep).any():
         if curve.scaled or abs(percent.sum() + beyond - 100) > ROUNDING:
             raise _blank(curve, axis, int(holes.argmax()))
@@ -221,7 +232,8 @@ def build(curve: Curve, axis: Axis, size_is: str | None, asked: bool = False) ->
         notes.append(f"The {short:.3g} % that no sieve retained is taken to have passed them all.")
         edges, percent, middles = _with_fines(edges, percent, middles, short)
         short = 0.0
-    return Classes(edges, percent, middles, short + beyond, notes)
+    above = beyond + (max(100 - float(percent.sum()) - beyond, 0) if curve.oversize else 0)
+    return Classes(edges, percent, middles, short + beyond, notes, above if above > 1e-9 else 0.0)
 
 
 def _with_fines(

@@ -46,8 +46,8 @@ def checked(columns: object, known: Sequence[str] | None = None) -> list[Column]
             and re.fullmatch(r"[A-Za-z][\w.]{0,60}", parts[0], re.ASCII)
         ):
             raise ValueError(
-                "columns must map each heading or number to the name of a variable, or to a name and a unit "
-                f'such as ["d43", "um"], not {heading!r:.100} to {value!r:.100}'
+                "columns must map each heading or number to the name of a variable, or to a name "
+                f'and a unit such as ["d43", "um"], not {heading!r:.99} to {value!r:.99}'
             )
         if known is not None and parts[0] not in (*known, IGNORE):
             raise ValueError(
@@ -115,7 +115,8 @@ def known(headings: Headings) -> str:
             f"the table has no header, and its columns are numbered 1 to {max(headings.values())}"
         )
     more = f" and {len(keys) - _MOST_LISTED} more" if len(keys) > _MOST_LISTED else ""
-    return f"the columns are {', '.join(repr(key[:80]) for key in keys[:_MOST_LISTED]) or 'none'}{more}"
+    listed = ", ".join(repr(key[:80]) for key in keys[:_MOST_LISTED])
+    return f"the columns are {listed or 'none'}{more}"
 
 
 def matched(entries: Iterable[Column], headings: Headings, place: str) -> dict[str, Column]:

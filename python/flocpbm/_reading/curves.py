@@ -19,6 +19,9 @@ _N = words.Keywords(r"^n(?= ?(?:$|[(\[/%]))")
 #: The largest total, in per cent, that is still read as shares. From 103 there is a warning.
 _MOST = 130
 _VALUES = 'pass values="percent" or "fraction" to keep them, or "amount" to scale them to 100 %'
+_MAY_BE_ABOVE = (
+    "The values were read as per class; if each counts all above its size, pass cumulative=True."
+)
 
 
 @dataclass(eq=False)
@@ -59,9 +62,26 @@ def read(table: Table, axis: Axis, options: ReadOptions) -> list[Curve]:
     if table.records:
         return curves
     kept = _preferred_columns(curves, options.basis or "volume")
+    kept -= _restated([curve for curve in curves if curve in kept and curve.scaled])
     others = [curve for curve in curves if curve not in kept]
     table.notes += [f"The column {curve.strip.heading!r} was left out." for curve in others]
     return [curve for curve in curves if curve in kept]
+
+
+def _restated(amounts: list[Curve]) -> set[Curve]:
+    """The columns that repeat a neighbour's amounts: for each mL, or with a container's mass."""
+    found = set()
+    near = (itertools.product([own], amounts[k + 1 : k + 3]) for k, own in enumerate(amounts))
+    for first, second in itertools.chain.from_iterable(near):
+        a, b = (np.nan_to_num(curve.strip.numbers) for curve in (first, second))
+        is_per = [words.per_volume(curve.strip.heading) for curve in (first, second)]
+        if is_per[0] != is_per[1] and np.allclose(a / a.sum(), b / b.sum(), atol=0.005):
+            found.add(first if is_per[0] else second)
+        elif (tares := (a - b)[(a > 0) | (b > 0)]).size > 3 and np.ptp(tares) < 1e-3 * abs(
+            tares[0]
+        ):
+            found.add(first if tares[0] > 0 else second)
+    return found
 
 
 def _preferred_columns(curves: list[Curve], basis: str) -> set[Curve]:
@@ -182,6 +202,9 @@ def _curve(
     _check_scale(curve, kind, total, cumulative)
     if not cumulative:
         curve.warnings += _cumulative_warning(strip, values, kind, options)
+    is_falling = known.size > 2 and (np.diff(known) <= 0).all()
+    if axis.is_open and is_falling and kind == "amount" and options.cumulative is None:
+        curve.warnings += [] if cumulative else [_MAY_BE_ABOVE]
     curve.scaled = kind == "amount"
     curve.percent = values * {"percent": 1, "fraction": 100, "amount": 100 / total}[kind]
     if kind != "percent":
@@ -371,7 +394,11 @@ def _misfits(per_class: Curve, running: Curve) -> dict[str, Array]:
 
 
 def _tolerance(a: Curve, b: Curve) -> float:
-    return 1e-6 + max(0.011, 0.51 * last_digit(a.percent) + last_digit(b.percent))
+    amounts = a.strip.numbers
+    # Whole counts are exact, whereas their means and concentrations are rounded.
+    digit = last_digit(amounts) if a.scaled and np.nansum(amounts % 1) else 0.0
+    rounding = 200 * digit / np.nansum(amounts) if digit else 0.0
+    return 1e-6 + max(0.011, 0.51 * last_digit(a.percent) + last_digit(b.percent), rounding)
 
 
 def last_digit(percent: Array) -> float:

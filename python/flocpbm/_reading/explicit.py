@@ -21,12 +21,11 @@ def applied(
         pages = [_from_line(page, source.header) for page in pages if source.header in page.lines]
         if not pages:
             raise ValueError(f"{source.name}: line {source.header} is blank; check `header`")
-    texts = {text for page in pages for cells in page.cells[:100] for text in cells}
     numbers = {
         entry: number
         for entry in entries
-        if entry.heading not in texts or source.header == 0
         if (number := mapping.number_of(entry.heading)) is not None
+        if not _is_heading(entry.heading, pages, source.header)
     }
     if not numbers:
         return pages, entries
@@ -35,6 +34,14 @@ def applied(
     if absent := [number for number in numbers.values() if number not in names]:
         raise ValueError(f"{source.name}: column {absent[0]} in `columns` holds nothing")
     return pages, [replace(e, heading=names[numbers[e]]) if e in numbers else e for e in entries]
+
+
+def _is_heading(name: str | int, pages: list[Sheet], line: int | None) -> bool:
+    """Whether digits are a heading, and not the number of a column."""
+    if isinstance(name, int):
+        return False
+    found = (headers.find(page, None, line) for page in pages)
+    return any(name in header.columns for header in found if header)
 
 
 def _without_marks(sheet: Sheet, source: Source) -> Sheet:

@@ -1,5 +1,6 @@
 """Finding tables whose sizes run down a column."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -33,6 +34,8 @@ class _Span:
     rows: list[int]
     header: range
     heading: str
+    #: The title between it and an earlier stretch whose header it shares.
+    title: str | None = None
 
 
 def find(sheet: Sheet, by_sums: bool) -> list[Table]:
@@ -42,12 +45,37 @@ def find(sheet: Sheet, by_sums: bool) -> list[Table]:
         for column in np.flatnonzero(_may_hold_sizes(sheet)).tolist()
         for span in _spans(sheet, column)
     ]
+    _share_headers(sheet, spans)
     blocks: dict[int, list[_Span]] = {}
     for span in spans:
         if words.heads_sizes(span.heading) and _ordered(sheet, span, 0.5):
-            blocks.setdefault(span.header.stop, []).append(span)
+            blocks.setdefault(span.header.stop if span.title is None else span.rows[0], []).append(
+                span
+            )
     tables = [table for _, block in sorted(blocks.items()) for table in _beside(sheet, block)]
     return _unlabelled(sheet, spans) if by_sums and not tables else tables
+
+
+def _share_headers(sheet: Sheet, spans: list[_Span]) -> None:
+    """Give a stretch with no heading that of the one above it, if it lists the same sizes."""
+
+    def title(rows: range) -> str:
+        texts = (text for row in rows for text in sheet.cells[row] if text)
+        return (
+            " ".join(texts) if len(rows) == 1 and sum(map(bool, sheet.cells[rows[0]])) < 3 else ""
+        )
+
+    for above, span in itertools.pairwise(spans):
+        if span.column != above.column or words.heads_sizes(span.heading):
+            continue
+        own, known = (sheet.numbers[one.rows, span.column] for one in (span, above))
+        between = range(above.rows[-1] + 1, span.rows[0])
+        if words.heads_sizes(above.heading) and np.array_equal(own, known) and len(between) <= 3:
+            if above.title is None and (first := title(range(above.header.stop)[-1:])):
+                is_apart = not sheet.cells[above.header.stop - 1][span.column]
+                above.title = first if is_apart and len(above.header) > 1 else None
+                above.header = above.header if above.title is None else above.header[:-1]
+            span.header, span.heading, span.title = above.header, above.heading, title(between)
 
 
 def _may_hold_sizes(sheet: Sheet) -> np.ndarray:
@@ -261,6 +289,8 @@ def _table(sheet: Sheet, group: list[_Span], columns: range) -> Table:
     if above and sum(map(bool, sheet.cells[lead.header.start - 1][columns.start :][:2])) == 1:
         table.label = above[0]
     table.header = lead.header
+    if lead.title:
+        table.label, table.keyed = lead.title, True
     return table
 
 

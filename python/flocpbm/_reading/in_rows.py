@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Array
-from . import words
+from . import times, words
 from .numbers import is_gap, parse_number, suffix
 from .sheets import Sheet
 from .tables import (
@@ -41,6 +41,7 @@ def under_sizes(sheet: Sheet) -> list[Table]:
                         table.warnings if _preference(other) == _preference(table) else table.notes
                     )
                     report.append(f"The block of sizes at {other.sizes[0].within()} was left out.")
+                    table.passed += other.curves
             if not (tables and len(table.curves) < 4 and tables[-1].continue_with(table)):
                 tables.append(table)
         else:
@@ -104,13 +105,31 @@ def _wording(sheet: Sheet, row: int, column: int) -> str:
     return worded_size(text)[1] if sheet.is_text(row, column) and not class_range(text) else ""
 
 
-def _is_new_header(sheet: Sheet, row: int, span: range) -> bool:
-    """Whether a row among records holds sizes: in order, and labelled or too large for shares."""
+def _is_new_header(sheet: Sheet, row: int, span: range, sizes: Strip | None = None) -> bool:
+    """Whether a row among records holds sizes: in order, and labelled or too large for shares.
+
+    If the records are under `sizes`, large numbers must also be written and ordered like those.
+    """
     values = sheet.numbers[row, span.start : span.stop]
     if np.isnan(values).mean() > 0.9 or not direction(values):
         return False
     first = span.start + int(np.argmax(~np.isnan(values)))
-    return bool(np.nanmax(values) > 130) or any(map(words.names_size, sheet.cells[row][:first]))
+    for at, text in enumerate(sheet.cells[row][:first]):
+        near = [cells[at] for cells in sheet.cells[max(row - 1, 0) : row + 2]]
+        # Records may have names such as "Floc size A", and then their neighbours do too.
+        names = [own for own in near if words.names_size(own) and not _says_more_of_sizes(own)]
+        if words.names_size(text) and (text not in names or len(set(names)) < 2):
+            return True
+    if sizes is not None:
+        is_alike = sizes.text(1)[-1:].isdigit() == sheet.cells[row][sizes.columns[1]][-1:].isdigit()
+        is_timed = any(map(times.is_time, sheet.cells[row][:first]))
+        if is_timed or not is_alike or direction(values) != direction(positions(sizes)):
+            return False
+    return bool(np.nanmax(values) > 130)
+
+
+def _says_more_of_sizes(text: str) -> bool:
+    return bool(words.length_unit(text) or words.edge(text) or words.heads_values(text))
 
 
 def _records(sheet: Sheet, head: int, span: range, spans: list[range]) -> tuple[Table, int]:
@@ -147,7 +166,7 @@ def _records(sheet: Sheet, head: int, span: range, spans: list[range]) -> tuple[
             table.warnings.append(
                 f"{_line(sheet, row)}, with no name and few values, was left out."
             )
-        elif _is_new_header(sheet, row, span) or (same_keys and direction(curve.numbers)):
+        elif _is_new_header(sheet, row, span, sizes) or (same_keys and direction(curve.numbers)):
             _leave_out_summary(table)
             return table, row
         elif words.total(next(filter(None, cells[row]))):
@@ -174,6 +193,7 @@ def _leave_out_summary(table: Table) -> None:
         for curve in table.curves[last:]:
             line = _line(curve.sheet, curve.rows[0])
             table.notes.append(f"{line}, {curve.label!r}, sums up the records and was left out.")
+        table.passed += table.curves[last:]
         del table.curves[last:]
 
 

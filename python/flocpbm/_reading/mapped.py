@@ -12,7 +12,7 @@ from .header import Header
 from .logs.table import Table as LogTable
 from .logs.table import records
 from .sheets import Sheet
-from .tables import Table, down
+from .tables import Table, down, is_complete
 
 SIZES = {"size": "Size", "lower_edge": "Lower size", "upper_edge": "Upper size"}
 VALUES = ("volume", "number", "area")
@@ -73,6 +73,13 @@ def tables(sheet: Sheet, entries: list[Column]) -> list[Table]:
     _add_curves(table, header, rows, named, set(sizes))
     parts = long_form.split(table) if table.curves else []
     parts = [part for part in parts if part.curves]
+    if parts and any(entry.variable in VALUES for entry in named.values()):
+        parts[0].warnings += [
+            f"{curve.label!r} holds a distribution too, though `columns` does not name it; "
+            '"ignore" leaves it out.'
+            for curve in parts[0].curves
+            if curve.label not in named and is_complete(curve.numbers)
+        ]
     surroundings.attach(sheet, parts)
     return parts
 

@@ -8,9 +8,8 @@ from typing import Any
 from .. import _checks as checks
 from .._data.distribution import Distribution
 from .._errors import warn
-from . import axis as axes
-from . import columns as mapping
 from . import (
+    accounting,
     explicit,
     in_rows,
     instruments,
@@ -23,8 +22,11 @@ from . import (
     times,
     words,
 )
+from . import axis as axes
+from . import columns as mapping
+from . import header as headers
 from .columns import Column, ColumnMap
-from .instruments import Export, lisst
+from .instruments import Export, lisst, multisizer
 from .numbers import LENGTHS
 from .options import ReadOptions
 from .sample_count import SampleCount
@@ -91,8 +93,8 @@ def read_psd(
     first_column : int, optional
         With `sizes` or `edges`, the column of the first class, counting from 1.
     columns : dict, optional
-        Maps headings, or the numbers of columns from 1, to variables or to variables and units, as in
-        ``{"Maat": ["size", "um"], "Deel": "volume"}``. The variables are ``size``, ``lower_edge``
+        Maps headings, or the numbers of columns from 1, to variables or to variables and units, as
+        in ``{"Maat": ["size", "um"], 2: "volume"}``. The variables are ``size``, ``lower_edge``
         and ``upper_edge``; values by ``volume``, ``number`` or ``area``; ``floc_diameter`` and
         ``floc_area`` in a list of single flocs; ``sample``, ``time`` and ``ignore``.
     single_flocs : bool, optional
@@ -157,11 +159,12 @@ def read_psd(
 
     request, listed = requested(entries), None
     source = sheets.Source.of(path, arguments)
-    if request.wanted is not False and (opened := sheets.top_of_long_text(source)):
+    pages = multisizer.own_file(source)
+    if not pages and request.wanted is not False and (opened := sheets.top_of_long_text(source)):
         (top,), named = explicit.applied([opened[0]], source, entries)
         listed = lists.from_long_text(top, opened[1], request := requested(named))
     if listed is None:
-        pages = sheets.load(source, None if given else SampleCount())
+        pages = pages or sheets.load(source, None if given else SampleCount())
         pages, entries = explicit.applied(pages, source, entries)
         listed = lists.from_sheets(pages, request := requested(entries))
     if listed is None:
@@ -195,7 +198,7 @@ def _from_tables(
     if given is None:
         general = [(page, [e.table for e in some if e.reader == "general"]) for page, some in found]
         kept = {page.name for page, _ in search.without_other_sheets(general)}
-        found = [(page, some) for page, some in found if page.name in kept]
+        found = [(page, some if page.name in kept else []) for page, some in found]
     tables = [export.table for _, some in found for export in some]
     if not tables:
         raise _no_table(name, pages, given, entries)
@@ -212,7 +215,10 @@ def _from_tables(
     if not read:
         place = (tables[0].curves or tables[0].sizes)[0].where()
         raise ValueError(f"{place}: found sizes, but no values above 0; export the distribution")
-    return read, [warning for table in tables for warning in table.warnings]
+    note, lost = accounting.account([(page, [e.table for e in some]) for page, some in found])
+    for sample in read:
+        sample.fields["notes"] += filter(None, [*lost, note])
+    return read, [*lost, *(warning for table in tables for warning in table.warnings)]
 
 
 def _given_axis(
@@ -270,10 +276,12 @@ def _no_table(
             f"{name}: no row or column holds {given.sizes.size} values, one for each class; "
             "check `sizes`, `edges` and `first_column`"
         )
+    header = headers.find(max(pages, key=lambda page: page.numbers.size), None)
+    listing = f"; {mapping.known(header.numbers)}" if header else ""
     if named := [entry.heading for entry in entries if entry.variable != "time"]:
         return ValueError(
             f"{name}: found no table of sizes and values under {', '.join(map(repr, named))}; "
-            "check the headings in `columns`"
+            f"check the headings in `columns`{listing}"
         )
     for page in pages:
         for row, cells in enumerate(page.cells[:100]):
@@ -284,7 +292,7 @@ def _no_table(
                     "(in Python, read_series)"
                 )
     return ValueError(
-        f"{name}: found no sizes in order with values beside them; head the columns like "
+        f"{name}: found no sizes in order with values beside them{listing}. Head the columns like "
         "'Size (um)' and 'Volume (%)', name them with `columns`, or pass `sizes` or `edges` "
         "if the file lists none"
     )

@@ -1,5 +1,6 @@
 """From a size table to its samples, each with its label, time and notes."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +28,8 @@ class Sample:
 
     def distribution(self) -> Distribution:
         try:
+            # A written file has an apostrophe before a label that looks like a formula.
+            self.fields["label"] = re.sub(r"^'(?= *[-=+@])", "", self.fields["label"])
             return Distribution(**self.fields)
         except ValueError as error:
             raise ValueError(f"{self.place}: {error}; check the table and the arguments") from None
@@ -47,6 +50,7 @@ def from_table(
         if table.sizes and not table.warnings:
             table.warnings.append(f"The table at {table.sizes[0].where()} holds no values.")
         return []
+    table.read = [curve.strip for curve in found]
     shared = table.metadata if len(found) == 1 else without_statistics(table.metadata)
     metadata = [shared | curve.strip.metadata for curve in found]
     unit = "um" if given else axis.unit
@@ -83,6 +87,13 @@ def from_table(
         kind = "upper" if passing and axis.edges is None and not options.size_is else size_is
         built = classes.build(curve, axis, kind, asked=options.size_is is not None)
         notes = [*table_notes, *curve.notes, *curve.warnings, *built.notes]
+        if built.above and basis != "volume":  # The few largest may hold most of the volume.
+            built = built.closed()
+            notes.append(
+                f"The top channel, above {built.edges[-2] * 1e6:.4g} µm, has no upper edge; it was "
+                "given the width of its neighbour, and the volume depends on that."
+            )
+            table.warnings.append(notes[-1])
         _check_totals(table, built, notes)
         agreed, disagreed = self_check.compare(built, basis, own)
         notes += disagreed
@@ -197,7 +208,10 @@ def _likely_times(
 ) -> dict[str, list[str]]:
     """Where to look for times: cells that vary between samples, their headings, or any cell."""
     varied = {key: cells for key, cells in columns.items() if len(set(cells)) > 1}
-    if any(map(times.heads_time, varied)):
+    if timed := list(filter(times.heads_time, varied)):
+        if all(times.is_clock(varied[key][0]) for key in timed):  # They may be of one day.
+            days = [k for k, own in columns.items() if times.names_time(k) and times.is_day(own[0])]
+            return {key: columns[key] for key in days[:1]} | varied
         return varied
     written = list(map(times.in_heading, headings))
     if len(written) > 1 and _START(headings[0]) and not written[0] and written[1][-1:].isalpha():

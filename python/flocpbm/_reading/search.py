@@ -94,6 +94,7 @@ def _main_tables(tables: list[Table]) -> list[Table]:
             kept.append(table)
         else:
             best.notes.append(f"The lesser table at {table.sizes[0].within()} was left out.")
+            best.passed += [*table.sizes, *table.curves] if _is_density(table) else []
     return kept
 
 

@@ -183,7 +183,7 @@ def load(source: Source, preview: Preview | None = None) -> list[Sheet]:
         if preview:
             preview.check_long(sheet_of(place, title, rows[:_TOP_ROWS], decimal or ".", []), column)
 
-    data = _bytes(name)
+    data = bytes_of(name)
     notes: list[str] = []
     pages: list[tuple[str, str, Rows]]
     if data.startswith((workbooks.ZIP, workbooks.OLE)):
@@ -228,7 +228,8 @@ def _row(rows: Rows, line: int) -> list[str]:
     return list(map(clean, dict(rows)[line]))
 
 
-def _bytes(name: str) -> bytes:
+def bytes_of(name: str) -> bytes:
+    """The content of a file that is within the limit."""
     with open(name, "rb") as stream:
         data = stream.read(limits.FILE_BYTES + 1)
     if len(data) > limits.FILE_BYTES:

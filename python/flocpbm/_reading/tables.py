@@ -78,6 +78,9 @@ class Table:
     header: range = range(0)
     #: Whether the table is one sample of a long form, so that its label is that sample's name.
     keyed: bool = False
+    #: The curves that became samples; and other views of those, which were knowingly passed over.
+    read: list[Strip] = field(default_factory=list)
+    passed: list[Strip] = field(default_factory=list)
 
     def continue_with(self, other: "Table") -> bool:
         """Take in `other` if it is another part of this table, cut to fit a page."""

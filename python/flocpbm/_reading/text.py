@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from . import limits
 from .numbers import looks_numeric
+from .times import is_time
 
 Row = tuple[int, list[str]]
 
@@ -226,7 +227,7 @@ def _aligned(own: list[range], columns: list[range], cells: list[str]) -> list[s
 
 
 def separator_of(text: str) -> str:
-    """The separator that leaves the most numbers, counted at both ends of the text."""
+    """The separator that leaves the most numbers and dates, counted at both ends of the text."""
     if declared := _DECLARED.match(text):
         return declared[1]
     sample = text if len(text) < 2 * _SAMPLE else f"{text[:_SAMPLE]}\n{text[-_SAMPLE:]}"
@@ -248,6 +249,8 @@ def separator_of(text: str) -> str:
         torn = sum(bool(re.search(r"\d\s*[;\t|]\s*\d", cell)) for cell in cells)
         torn += sum(bool(re.fullmatch(r"\d+ +[\d ]+", cell)) for cell in cells)
         torn += sum(row[0][:1] == "\t" or row[-1][-1:] == "\t" for row in rows if len(row) > 1)
-        return (sum(map(looks_numeric, cells)) - torn) / (1.5 if separator == " " else 1)
+        # A date that stays whole outweighs the numbers that it would fall into.
+        dates = sum(1 + len(re.findall("[ ,]+", cell)) for cell in cells if is_time(cell))
+        return (sum(map(looks_numeric, cells)) + dates - torn) / (1.5 if separator == " " else 1)
 
     return max((*_SEPARATORS, " "), key=score)

@@ -1,5 +1,6 @@
 """Naming the rows and columns of a file that were not used."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -33,8 +34,13 @@ def lines(sheet: Sheet, numbers: Iterable[int]) -> str:
 
 
 def columns(sheet: Sheet, headings: Mapping[int, str]) -> str:
-    """Some columns, by their `headings` where they have them and are few, and else by number."""
-    named = {at: key for at, key in headings.items() if key and not key.startswith("(column ")}
+    """Some columns, by their `headings` where those tell them apart, and else by number."""
+    counts = Counter(headings.values())
+    named = {
+        at: key
+        for at, key in headings.items()
+        if key and counts[key] == 1 and not key.startswith("(column ")
+    }
     named = dict(list(named.items())[:_MOST_HEADINGS])
     parts = [repr(key[:60]) for key in named.values()]
     if rest := headings.keys() - named.keys():
@@ -42,7 +48,7 @@ def columns(sheet: Sheet, headings: Mapping[int, str]) -> str:
     return listed(parts)
 
 
-def note(parts: Iterable[str]) -> str:
+def note(parts: Iterable[str], lead: str = "Not used") -> str:
     """The sentence that names what was not used; empty if all was."""
     text = "; ".join(filter(None, parts))
-    return f"Not used: {text}." if text else ""
+    return f"{lead}: {text}." if text else ""

@@ -18,7 +18,7 @@ from .._integrate.steady import SteadyState
 from .._laws.paths import Parameter
 from .._model.kinetics import Kinetics
 from .._model.starts import Reached, is_steady, place
-from .._plant import cautions, feeds, network_json, parameters, starts, streams
+from .._plant import cautions, feeds, network_json, parameters, piping, starts, streams
 from .._plant.case import NetworkCase
 from .._plant.derived_flows import stream_name
 from .._plant.flowsheet import Flowsheet
@@ -66,7 +66,7 @@ class Network(System):
 
     def _shear_paths(self, shear: Any) -> dict[str, Any]:
         units, tanks = self.subject._units, self.subject.volumes
-        given = checks.by_name("shear", shear)
+        given = piping.by_name("shear", shear, units)
         given = given if isinstance(given, Mapping) else dict.fromkeys(tanks or units, shear)
         return {
             f"shear.{name}" if name in tanks else f"{units[name].table}.{name}.shear": value

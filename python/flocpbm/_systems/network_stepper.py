@@ -194,6 +194,6 @@ def _by_vessel(name: str, given: Any, known: Any, default: Any = None) -> dict[s
         return {}
     if not known:
         raise ValueError(f"no vessel of this network takes a {name}")
-    if is_result(given) or not isinstance(given := checks.by_name(name, given), Mapping):
+    if is_result(given) or not isinstance(given := piping.by_name(name, given, known), Mapping):
         return dict.fromkeys(default or known, given)
     return {checks.choice(f"vessel in {name}:", key, known): given[key] for key in given}

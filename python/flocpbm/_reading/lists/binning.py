@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from .. import limits, times, words
+from .. import limits, times, unused, words
 from ..columns import advice
-from ..numbers import LENGTHS, is_gap, suffix
+from ..numbers import LENGTHS, is_gap, parse_number, suffix
 from ..samples import Sample
 from .blocks import Block
 from .layout import Layout, key_text
@@ -253,10 +253,41 @@ def _notes(found: Layout, flocs: _Flocs) -> list[str]:
     if len(flocs.samples) > 1:
         names = " and ".join(repr(found.name(at)) for at in found.keys)
         notes.append(f'The samples are told apart by {names}; "ignore" in `columns` pools them.')
+        found.warnings += _split_by_clock(found, list(flocs.samples))
     if flocs.summaries:
         notes.append(f"{flocs.summaries} rows that sum up the flocs were left out.")
     if flocs.zeros:
         notes.append(f"{flocs.zeros} sizes of 0 hold no volume and were left out.")
     if flocs.gaps:
         found.warnings.append(f"Left out {flocs.gaps} row{'s' * (flocs.gaps > 1)} with no size.")
-    return notes
+    return [*notes, *filter(None, [_not_used(found)])]
+
+
+def _split_by_clock(found: Layout, samples: list[tuple[str, ...]]) -> list[str]:
+    """A warning if nothing but a running clock tells the samples apart."""
+    varied = [k for k in range(len(found.keys)) if len({keys[k] for keys in samples}) > 1]
+    headings = [found.name(found.keys[k]) for k in varied]
+    if found.has_own_keys or not all(map(times.heads_time, headings)):
+        return []
+    first, second = (keys[varied[-1]] for keys in samples[:2])
+    is_by_second = abs(parse_number(second) - parse_number(first)) <= 1
+    if not times.is_time(first) and not (is_by_second and words.time_unit(headings[-1]) == "s"):
+        return []
+    return [
+        f"The list was split into {len(samples)} samples by its clock. If it is one run, pass "
+        f'{advice(headings[-1], "ignore")}; "time" in its place confirms the split.'
+    ]
+
+
+def _not_used(found: Layout) -> str:
+    sheet = found.sheet
+    numeric = ~np.isnan(sheet.numbers)
+    used = {*found.keys, *found.sizes}
+    columns = {
+        sheet.columns[at]: found.headings[at]
+        for at in np.flatnonzero(numeric[found.start :].any(axis=0)).tolist()
+        if at not in used
+    }
+    above = [sheet.lines[row] for row in range(found.start - 1) if numeric[row].any()]
+    lines = f"{unused.lines(sheet, above)}, above the list" if above else ""
+    return unused.note([unused.columns(sheet, columns), lines])

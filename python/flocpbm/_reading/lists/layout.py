@@ -19,6 +19,8 @@ _TOP_ROWS = 200
 #: The fewest flocs that show sizes to be in no order, and that a sample has on average.
 _FEWEST_FLOCS = 10
 _FEWEST_IN_SAMPLE = 5
+#: Flocs are of one run if, in so many rows, none follows the last by more seconds than this.
+_RUN_ROWS, _LONGEST_PAUSE = 5000, 10
 
 _UNIT = r"(?: in)?(?:\W*(?:abd|[unmc]?m|mu|microns?|px|pix\w*|sq)(?:\^?2)?)*\W*$"
 _OF_FLOC = r"^(?:(?:floc|particle|aggregate|projected) )?"
@@ -58,6 +60,10 @@ class Layout:
     unit: str | None = None
     has_full_header: bool = True
     keys: list[int] = field(default_factory=list)
+    #: The columns of times that run on through one sample.
+    clocks: list[int] = field(default_factory=list)
+    #: Whether the user named one of the `keys`.
+    has_own_keys: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -217,6 +223,7 @@ def _choose_keys(found: Layout, named: dict[int, Column]) -> None:
     rows = found.sheet.cells[found.start :]
     shapes = sum(map(_SHAPE, found.headings))
     images: list[int] = []
+    is_one_run = _is_one_run(found, named)
     for at, heading in enumerate(found.headings):
         # Among measures of shape, "Min" is the darkest grey and no time in minutes.
         is_time = times.heads_time(heading) and not (_SHAPE(heading) and shapes > 1)
@@ -229,6 +236,9 @@ def _choose_keys(found: Layout, named: dict[int, Column]) -> None:
             continue
         count = len({key_text(cells[at]) for cells in rows})
         is_key = count == 1 or count <= len(rows) / _FEWEST_IN_SAMPLE
+        if is_time and is_one_run:
+            found.clocks.append(at)
+            continue
         is_image = not is_time and not words.normalise(heading).startswith(
             ("sample", "jar", "run", "exp", "test")
         )
@@ -241,10 +251,31 @@ def _choose_keys(found: Layout, named: dict[int, Column]) -> None:
                 '"ignore" in its place confirms this.'
             )
     # Several images usually make one sample, so they tell samples apart only if nothing else does.
-    if not found.keys:
+    if not found.keys and not is_one_run:
         found.keys = images[:1]
+    elif is_one_run:
+        found.notes.append(
+            "The flocs follow one another by the second, so they were pooled as one run; "
+            '"time" or "sample" in `columns` keeps them apart.'
+        )
+    found.has_own_keys = any(at in named for at in found.keys)
     if any(at in named or len({cells[at] for cells in rows}) > 1 for at in found.keys):
         found.warnings.clear()
+
+
+def _is_one_run(found: Layout, named: dict[int, Column]) -> bool:
+    """Whether a camera has stamped each floc with a clock that runs on by seconds."""
+    if any(entry.variable == "time" for entry in named.values()):
+        return False
+    for at, heading in enumerate(found.headings):
+        if at not in named and times.heads_time(heading):
+            top = (cells[at] for cells in found.sheet.cells[found.start :][:_RUN_ROWS])
+            stamps = [re.search(r"(\d\d):(\d\d(?:\.\d+)?)(?![:\d])", text[-20:]) for text in top]
+            if all(own and own.string.count(":") > 1 for own in stamps):
+                seconds = np.unique([60 * int(own[1]) + float(own[2]) for own in stamps if own])
+                if seconds.size > 1 and np.diff(seconds).max() <= _LONGEST_PAUSE:
+                    return True
+    return False
 
 
 def _is_listed(found: Layout) -> bool:
@@ -259,7 +290,8 @@ def _is_listed(found: Layout) -> bool:
         return False
     if sizes.size > 2 and is_counter(sizes):
         return False
-    others = [at for at in range(len(found.headings)) if at not in (*found.sizes, *found.keys)]
+    known = (*found.sizes, *found.keys, *found.clocks)
+    others = [at for at in range(len(found.headings)) if at not in known]
     shapes = [at for at in others if _SHAPE(found.headings[at])]
     unknown = [
         at
@@ -289,7 +321,7 @@ def _is_listed(found: Layout) -> bool:
     if not _is_unordered(sizes):
         return False
     distinct = np.unique(sizes).size > sizes.size / 2
-    return not unknown or (distinct and bool(shapes))
+    return not unknown or (distinct and bool(shapes or named))
 
 
 def _is_numbering(found: Layout, column: int) -> bool:

@@ -155,9 +155,8 @@ def _usual(kind: str, written: str, in_heading: bool) -> tuple[float, str] | Non
         if (name := match[0].rstrip(")]")) in _FLOW_UNITS:
             return _FLOW_UNITS[name], ""
         factor, meaning, other = _FLOW_NAMES[name]
-        return factor, (
-            f'{written!r} was read in {meaning}; `columns` can state another unit, such as "{other}".'
-        )
+        advice = f'`columns` can state another unit, such as "{other}"'
+        return factor, f"{written!r} was read in {meaning}; {advice}."
     return None
 
 
@@ -177,16 +176,18 @@ def _by_name(unit: str | None, kind: str | None, heading: str, variable: str, pl
             f"{place}: {heading!r} is a load, a mass for each time, and no concentration; divide "
             f"it by the flow, or read the load itself with {columns.advice(heading, 'load', unit)}"
         )
-    mend = f"if that is a mistake, state its real unit with {columns.advice(heading, variable, 'UNIT')}"
+    entry = columns.advice(heading, variable, "UNIT")
     try:
         target = _SI[kind].replace("m3", "m**3") if kind else units.si_unit(unit)
         conversion = units.conversion(unit, target, False)
     except ValueError as error:
-        raise ValueError(f"{place}: {heading!r} {error}; {mend}") from None
+        raise ValueError(
+            f"{place}: {heading!r} {error}; state its real unit with {entry}"
+        ) from None
     if conversion is None:
         raise ValueError(
             f"{place}: cannot read {unit[:60]!r} as a unit; state it, in a form like "
-            f"{_USUAL.get(kind or '', 'kg/m3')}, with {columns.advice(heading, variable, 'UNIT')}"
+            f"{_USUAL.get(kind or '', 'kg/m3')}, with {entry}"
         )
     doubt = f"{heading!r} {conversion.assumption}." if conversion.assumption else ""
     return Unit(conversion.apply, _SI[kind] if kind else target or "1", kind, warning=doubt)

@@ -122,7 +122,7 @@ def records(table: Table) -> Table:
     warnings = [*table.warnings, *_shifted(table, ~left)]
     if (is_other & has_data).any():
         warnings.append(
-            f"Left out {table.rows(is_other)}, under another header; "
+            f"Left out {table.rows(is_other & (filled > 0))}, under another header; "
             f"header={table.lines[is_other.argmax()]} reads that table."
         )
     return replace(table, notes=notes, warnings=warnings).without(left)

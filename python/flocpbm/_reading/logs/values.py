@@ -96,7 +96,9 @@ def read(
 def _read_text(found: Values, text: str, rows: np.ndarray, decimal: str | None) -> bool:
     """Read the `rows` that hold `text`; False if it has digits and yet no certain meaning."""
     limit, worded = _LIMIT.fullmatch(text), _WITH_WORD.fullmatch(text)
-    if match := limit or worded:
+    if re.fullmatch(r"[-+]?[\d.,]+[eE]\+?\d{2,3}", text):
+        found.count(rows, "codes such as 9.9e37")
+    elif match := limit or worded:
         number = match[1].strip()
         value = parse_with_mark(number, decimal or ("." if "," not in number else None))
         if math.isnan(value):
@@ -106,7 +108,7 @@ def _read_text(found: Values, text: str, rows: np.ndarray, decimal: str | None) 
             found.typed[match[2]] = np.append(found.typed.get(match[2], rows[:0]), rows)
         if limit:
             found.count(rows, f"× {text!r}", "read as the limit")
-    elif re.match(r"[-+−.,]?\d", text) and not re.fullmatch(r"[-+]?[\d.]+[eE]\+?\d{2,3}", text):
+    elif re.match(r"[-+−.,]?\d", text):
         return False
     else:
         found.count(rows, f"× {text[:30]!r}")

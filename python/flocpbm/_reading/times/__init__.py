@@ -5,7 +5,7 @@ their fields, `calendar` decides the fields' order, and `zones` applies offsets 
 """
 
 from .base import AmbiguousDateError, Elapsed, Place, TimeOptions
-from .choice import elapsed, is_time, time_columns
+from .choice import elapsed, is_clock, is_day, is_time, time_columns
 from .headings import HEADINGS, heads_time, in_heading, names_time
 from .stamps import shape_of
 
@@ -18,6 +18,8 @@ __all__ = [
     "elapsed",
     "heads_time",
     "in_heading",
+    "is_clock",
+    "is_day",
     "is_time",
     "names_time",
     "shape_of",

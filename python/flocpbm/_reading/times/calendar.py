@@ -25,7 +25,7 @@ def by_format(cells: Cells, date_format: str, place: Place) -> Stamps:
     pandas, texts = load("pandas"), cells.texts()
     if "%z" in date_format or "%Z" in date_format:
         raise ValueError(
-            f"{place(0)}: leave the zone out of `date_format`; one that ends a date is read as it is"
+            f"{place(0)}: leave the zone out of `date_format`; it is read where it ends a date"
         )
     zoned: dict[str, list[int]] = {}
     for row, text in enumerate(texts) if _zone_at_end(texts[0]) else ():

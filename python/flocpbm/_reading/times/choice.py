@@ -30,7 +30,19 @@ _LAST_UNHEADED = 30
 
 def is_time(text: str) -> bool:
     """Whether a cell, or a shape, is a date or a time of day."""
-    return stamps.is_date(text) or durations.CLOCK.fullmatch(text) is not None
+    if text.replace(".", "", 1).isdecimal():
+        return False
+    return stamps.is_date(text) or is_clock(text)
+
+
+def is_clock(text: str) -> bool:
+    """Whether a cell is written like a time of day."""
+    return durations.CLOCK.fullmatch(text) is not None
+
+
+def is_day(text: str) -> bool:
+    """Whether a cell is a whole date with no time of day."""
+    return _is_surely_date(text) and ":" not in text.removesuffix(" 00:00:00")
 
 
 def _form(cells: Cells) -> str | None:
@@ -169,6 +181,8 @@ def time_columns(columns: Columns, place: Place, options: TimeOptions) -> list[l
     with_unit = [k for k in numbers if words.time_unit(f"{k} {suffix(columns[k].sample()[0])}")]
     counted = with_unit or (numbers if options.unit else [])
     if not (dates or parts):
+        if of_form("clock"):  # Beside it, "Min" over numbers in no order is a least value.
+            counted = [key for key in counted if _rises(columns[key].numbers)]
         found = counted or of_form("clock") or numbers
         found = found or ([key for key in forms if options.date_format or len(forms) == 1])
         return [_only(found, columns, place)] if found else []
@@ -198,15 +212,16 @@ def elapsed(columns: Columns, ways: list[list[str]], place: Place, options: Time
         return _read(columns, ways[0], place, options)
     (key,), by_date = ways
     numbers, is_plain = columns[key].numbers, headings.is_plain(key)
-    dated = None
     try:
         dated = _read(columns, by_date, place, replace(options, unit=None))
     except ValueError:
-        if not (is_plain or _rises(numbers)):
+        if not is_plain and (np.isnan(numbers).any() or not _rises(numbers)):
             raise
-    if dated is None or not dated.seconds.any():
         counted = _read(columns, [key], place, options)
-        if dated and headings.PARTS[3](key) and numbers.max() <= 24:
+        return counted if is_plain else _warned(counted, by_date[0])
+    if not dated.seconds.any():
+        counted = _read(columns, [key], place, options)
+        if headings.PARTS[3](key) and numbers.max() <= 24:
             return dated._replace(seconds=counted.seconds, note=counted.note, keys=(key, *by_date))
         return counted
     span = float(dated.seconds.max())
@@ -216,7 +231,7 @@ def elapsed(columns: Columns, ways: list[list[str]], place: Place, options: Time
     counted = _read(columns, [key], place, options)
     lag = counted.seconds - dated.seconds
     is_timeless = not (dated.seconds % DAY).any()
-    if not is_timeless and np.ptp(lag) <= min(60.0, 0.02 * span):
+    if np.ptp(lag) <= max(min(60.0, 0.02 * span), 0.05 * np.median(abs(np.diff(counted.seconds)))):
         shift = datetime.timedelta(seconds=float(lag[0]))
         starts = tuple(start - shift for start in dated.starts) if abs(lag[0]) < 1e9 else ()
         return dated._replace(
@@ -224,10 +239,16 @@ def elapsed(columns: Columns, ways: list[list[str]], place: Place, options: Time
         )
     if (is_timeless and np.ptp(lag) < DAY) or (is_plain and (span < DAY or np.ptp(lag) < 7200)):
         return counted
-    chosen, other = (counted, by_date[0]) if is_plain or span < DAY else (dated, key)
+    # A logger's dates are evenly spaced, unlike those at which samples were analysed.
+    is_logged = span >= DAY or (numbers.size > 2 and np.ptp(np.diff(dated.seconds)) == 0)
+    return _warned(dated, key) if is_logged and not is_plain else _warned(counted, by_date[0])
+
+
+def _warned(chosen: Elapsed, other: str) -> Elapsed:
+    """`chosen`, with a warning that the column `other` could be the time too."""
     warning = (
-        f"{by_date[0]!r} and {key!r} could each be the time, and they differ. {chosen.keys[0]!r} "
-        f"was read; time={other!r} reads the other."
+        f"{chosen.keys[0]!r} and {other!r} could each be the time. The first was read; "
+        f"time={other!r} reads the second."
     )
     return chosen._replace(warnings=(*chosen.warnings, warning))
 
@@ -296,7 +317,7 @@ def _zones(columns: Columns) -> tuple[list[str], dict[str, np.ndarray]]:
         if top and (headings.zone(key) or all(map(zones.is_abbreviation, top))):
             found = {_as_zone(text): rows for text, rows in cells.distinct(cells.filled).items()}
             is_named = re.search("(?i)tz|time|zeit|utc|gmt", key)
-            if (is_named or any(map(zones.is_abbreviation, top)) or ":" in top[0]) and (
+            if (is_named or any(map(zones.is_abbreviation, top)) or re.search("[:/]", top[0])) and (
                 is_named or any(zones.known(name, frozenset(found)) for name in found)
             ):
                 return [key], found
