@@ -28,6 +28,7 @@ SECTIONS = {
     "plants": plants.speed,
     "plant-memory": plants.memory,
     "reading": reading.million_flocs,
+    "logs": reading.year_of_minutes,
     "memory": workloads.memory,
 }
 

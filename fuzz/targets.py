@@ -11,6 +11,8 @@ import numpy as np
 import flocpbm as fp
 from flocpbm._files import scenario, study, units
 from flocpbm._reading import numbers, times
+from flocpbm._reading.cells import Cells
+from flocpbm._reading.logs import bulk
 
 ROOT = Path(__file__).parents[1]
 
@@ -75,6 +77,45 @@ def _sheet_seeds() -> Iterator[bytes]:
     yield b"\x09min,G\n0,20\n5,20\n5,50\n"
 
 
+_LOG_OPTIONS = (
+    {},
+    {"columns": {1: ["time", "d"], 2: ["flow", "m3/d"]}},
+    {"header": 2, "missing": ["Bad", 9999, ""]},
+    {"timezone": "Europe/Amsterdam", "start": "2025-03-14", "sort": True},
+    {"where": {1: "A"}, "thousands": "."},
+    {"date_format": "%d-%m-%y %H:%M", "time": 1},
+)
+
+
+def _logs(data: bytes, folder: Path) -> None:
+    """The first byte chooses the options, and whether the file counts as long."""
+    choice, path = sum(data[:1]), folder / "log.csv"
+    path.write_bytes(data[1:])
+    bulk.TOP_LINES = 6 if choice & 1 else 600
+    try:
+        if choice > 230:
+            fp.read_schedule(path, durations=choice & 2 > 0)
+            return
+        series = fp.read_series(path, **_LOG_OPTIONS[choice // 2 % len(_LOG_OPTIONS)])
+    except ValueError as error:
+        assert "log.csv" in str(error), "the refusal does not name the file"
+        raise
+    assert (np.diff(series.time) >= 0).all()
+    assert not any(np.isinf(values).any() for values in series.values())
+
+
+def _log_seeds() -> Iterator[bytes]:
+    from tests.reading.test_logs import LAYOUTS, REFUSED
+    from tests.reading.test_random_logs import random_log
+
+    texts = [*LAYOUTS.values(), *(text for text, _ in REFUSED.values())]
+    texts += [random_log(seed)[0][:900] for seed in range(30)]
+    for number, text in enumerate(texts):
+        yield bytes([number % 12 * (number % 2)]) + text.encode()
+    yield b"\x01" + b"Time,NTU,Flag\n" + b"2025-03-14 10:00,<2,Bad\n" * 9
+    yield b"\xf0Duration (min),G\n1,250\n15,35\n"
+
+
 def _numbers(data: bytes, folder: Path) -> None:
     text = _text(data)
     try:
@@ -95,19 +136,25 @@ def _times(data: bytes, folder: Path) -> None:
     rows = [[" ".join(cell.split()) for cell in row] for row in rows if len(row) == len(header)]
     if not rows:
         return
-    options = times.TimeOptions(
-        header[0] if choice & 1 else None,
-        "min" if choice & 2 else None,
-        (None, True, False)[choice // 4 % 3],
+    given = {
+        "day_first": (None, True, False)[choice // 4 % 3],
+        "timezone": "Europe/Amsterdam" if choice & 16 else None,
+        "date_format": "%d-%m-%y %H:%M" if choice >= 224 else None,
+    }
+    options = times.TimeOptions.of(
+        given, header[0] if choice & 1 else None, "min" if choice & 2 else None
     )
-    columns = {key: [row[at] for row in rows] for at, key in enumerate(header)}
+    columns = {key: Cells.of([row[at] for row in rows]) for at, key in enumerate(header)}
     times.in_heading(header[0])
     try:
-        found = times.elapsed(columns, {}, ["the place"] * len(rows), options)
+        if not (ways := times.time_columns(columns, lambda row: "the place", options)):
+            return
+        seconds = times.elapsed(columns, ways, lambda row: "the place", options).seconds
     except ValueError as error:
         assert str(error).startswith("the place"), "the refusal does not say where"
         raise
-    assert found is None or (len(found[0]) == len(rows) and np.isfinite(found[0]).all())
+    assert seconds.size == len(rows)
+    assert np.isfinite(seconds).all()
 
 
 def _time_seeds() -> Iterator[bytes]:
@@ -120,6 +167,10 @@ def _time_seeds() -> Iterator[bytes]:
         "Date\n45000.5\n45001",
         "Elapsed\n0\n5 min\n1:00:00",
         "Date\n3 Feb 2020 09:30\nFeb 4, 2020",
+        "Time|tz\n2025-10-26 02:30|CEST\n2025-10-26 02:00|CET\n25/10/26 03:00|+1",
+        "Year|Month|Day|Hour\n2025|3|30|1\n2025|Mar|30|3",
+        "Year|DOY|Time|Run time (h)\n2025|73|1230|1\n2025|74|30|2",
+        "Days since 3/14/2025|Timestamp\n0.5|1751241600\n0.6|1751245200",
     ):
         yield b"\0" + table.encode()
 
@@ -186,6 +237,12 @@ TARGETS = {
         _sheet_seeds,
         "Size (um) % Volume Number Cum D50 Time min Total Pan <2 10-20 Area Label Q3 1e59 -1 NaN",
         12_000,
+    ),
+    "logs": Target(
+        _logs,
+        _log_seeds,
+        "Time Date Hour Year Flow (m3/h) TSS NTU D50 Quality Bad <2 9999 -1 1e99 # ---- CET PM",
+        1500,
     ),
     "numbers": Target(
         _numbers,

@@ -184,7 +184,9 @@ def find(
     units_end = 0
     texts_in = np.isnan(sheet.numbers[:_LAST_HEADER]).any(axis=1)
     for row in np.flatnonzero(texts_in).tolist():
-        cells, data = sheet.cells[row], _data(sheet, row)
+        if any(map(times.is_time, (cells := sheet.cells[row])[:3])):
+            continue
+        data = _data(sheet, row)
         words_in = sum(not is_gap(text) for text in cells) - data.sum()
         if row < units_end or not words_in or all(map(is_rule, cells)) or _has_time(sheet, row):
             continue

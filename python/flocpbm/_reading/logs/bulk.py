@@ -3,7 +3,6 @@
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
@@ -12,15 +11,17 @@ import numpy as np
 from ..._checks import Array
 from ..._lazy import load
 from .. import limits, sheets, text, times, workbooks
-from ..cells import Cells
+from ..cells import WIDTH, Cells
 from ..header import Header
 from ..numbers import parse_both_marks, parse_with_mark
 from ..sheets import Sheet, Source
 from .table import Table
 
 #: A file with more lines than this is long.
-TOP_LINES = 800
+TOP_LINES = 600
 _TOP_BYTES = 2**22
+#: The last lines of the top, which show the separator.
+_SAMPLE_LINES = 100
 _CELLS_AT_ONCE = 2_000_000
 #: A decimal mark that no file has, so that pandas leaves every number with a mark as text.
 _NO_MARK = "\x01"
@@ -57,7 +58,8 @@ def top(source: Source) -> tuple[Sheet, Source] | None:
         if len(lines) <= count + 1:
             return None
         content = "\n".join(lines[:count]).lstrip("\ufeff").replace("\0", "")
-        source = replace(source, separator=source.separator or text.separator_of(content))
+        sample = "\n".join(content.split("\n", 1)[:1] + lines[1:count][-_SAMPLE_LINES:])
+        source = replace(source, separator=source.separator or text.separator_of(sample))
         rows = text.split(source.name, content, source.separator)
         sheet = sheets.sheet_of(
             source.name, "", rows, source.decimal, notes, source.separator, True
@@ -73,8 +75,8 @@ def count_lines(name: str, width: int) -> int:
     with open(name, "rb") as stream:
         if (size := stream.seek(0, 2)) <= limits.LOG_BYTES:
             stream.seek(0)
-            while piece := stream.read(2**22):
-                feeds = piece.count(b"\n")
+            while piece := stream.read(2**20):
+                feeds = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
                 lines, returns = lines + feeds, returns + (0 if feeds else piece.count(b"\r"))
     limits.check_log(name, size, rows := max(lines, returns), width)
     return rows
@@ -93,21 +95,28 @@ def read(header: Header, source: Source) -> Table:
     sheet, first = header.sheet, header.sheet.lines[header.start]
     width = len(sheet.columns) + 1  # The spare column shows a row that is too long.
     tops = list(zip(*sheet.cells[header.start :][:50], strict=True))
-    stamped = {at for at, cells in enumerate(tops) if _mostly(times.is_time, cells)}
+    # Dates are kept as bytes, with room for some that are longer than the first.
+    stamped = {
+        at: min(max(map(len, cells)) // 8 * 8 + 8, WIDTH)
+        for at, cells in enumerate(tops)
+        if _mostly(times.is_time, cells)
+    }
     kept = {at for at, cells in enumerate(tops) if any(map(_must_stay_text, cells))}
     if source.separator == " " and any(" " in cell or not cell for own in tops for cell in own):
         raise IrregularError(f"{sheet.name}: save it with commas or tabs between its cells")
-    for _ in range(3):
+    for _ in range(4):
         lines = count_lines(source.name, width - 1)
         try:
             pieces = _pieces(source, first, width, sheet.decimal, stamped, kept)
-            break
         except ValueError as error:
             reason = " ".join(str(error).split())[:100]
             if longer := re.search(r"saw (\d+)", reason):
                 width = max(int(longer[1]) + 1, width + 8)
                 continue
             raise _irregular(sheet, reason) from None
+        if not (cut := [at for at in stamped if stamped[at] < WIDTH and _is_cut(pieces[at])]):
+            break
+        stamped |= dict.fromkeys(cut, WIDTH)
     else:
         raise _irregular(sheet, "its rows grow ever longer")
     decimal = sheet.decimal or _decimal_mark(pieces)
@@ -119,6 +128,11 @@ def read(header: Header, source: Source) -> Table:
     if source.separator == " " and (columns[keys[0]].filled != columns[keys[-2]].filled).any():
         raise IrregularError(f"{sheet.name}: save it with commas or tabs between its cells")
     return table
+
+
+def _is_cut(pieces: list[np.ndarray]) -> bool:
+    """Whether some cell fills all the bytes that were set aside for it."""
+    return any(piece.view(np.uint8)[piece.itemsize - 1 :: piece.itemsize].any() for piece in pieces)
 
 
 def _mostly(test: Any, cells: tuple[str, ...]) -> bool:
@@ -137,9 +151,14 @@ def _irregular(sheet: Sheet, reason: str) -> IrregularError:
 
 
 def _pieces(
-    source: Source, first: int, width: int, decimal: str | None, stamped: set[int], kept: set[int]
+    source: Source,
+    first: int,
+    width: int,
+    decimal: str | None,
+    stamped: dict[int, int],
+    kept: set[int],
 ) -> list[list[Any]]:
-    """For each column, its pieces from the line `first` on: numbers, dates as text, or `_Texts`."""
+    """For each column, its pieces from the line `first` on: numbers, dates or `_Texts`."""
     pandas, pieces = load("pandas"), list[list[Any]]([] for _ in range(width))
     with _opened(source) as stream, warnings.catch_warnings(action="ignore"):
         for _ in range(first - 1):
@@ -150,7 +169,7 @@ def _pieces(
             decimal=decimal or ("." if source.separator == "," else _NO_MARK),
             header=None,
             names=range(width),
-            dtype=dict.fromkeys(stamped | kept, object),
+            dtype=dict.fromkeys(kept, object) | {at: f"S{own}" for at, own in stamped.items()},
             keep_default_na=False,
             na_values={at: [""] for at in range(width) if at not in stamped},
             skip_blank_lines=False,
@@ -159,16 +178,15 @@ def _pieces(
             chunksize=max(_CELLS_AT_ONCE // max(width, 10), 1),
         ):
             for at, own in enumerate(pieces):
-                own.append(_piece(frame[at], at in stamped))
+                own.append(_piece(frame[at], stamped.get(at)))
     return pieces
 
 
-def _piece(column: Any, is_stamped: bool) -> Any:
-    if is_stamped:
-        texts = column.to_numpy(object)
-        return np.where(texts == texts, texts, "")  # A short row leaves NaN.
-    if column.dtype.kind in "fiu" and not (abs(column) >= 1e60).any():
-        return column.to_numpy(float)
+def _piece(column: Any, width: int | None) -> Any:
+    if width:
+        return np.ascontiguousarray(column.to_numpy(), f"S{width}")
+    if column.dtype.kind in "fiu" and not (abs(numbers := column.to_numpy(float)) >= 1e60).any():
+        return numbers
     codes, distinct = load("pandas").factorize(column.to_numpy(object))
     return _Texts(codes.astype(np.int32), np.array(list(map(str, distinct)), dtype=object))
 
@@ -199,30 +217,32 @@ def _numbers(distinct: np.ndarray, decimal: str | None, keep: bool) -> tuple[Arr
 
 
 def _joined(pieces: list[Any], decimal: str | None, keep: bool) -> Cells:
-    def each() -> Iterator[tuple[Array, np.ndarray | None]]:
-        for piece in pieces:
-            if isinstance(piece, _Texts):
-                numbers, texts = _numbers(piece.distinct, decimal, keep)
-                yield np.append(numbers, np.nan)[piece.codes], np.append(texts, "")[piece.codes]
-            else:
-                yield (
-                    (np.full(piece.size, np.nan), piece) if piece.dtype == object else (piece, None)
-                )
-
-    parts = list(each())
-    numbers = np.concatenate([own for own, _ in parts])
-    if all(texts is None for _, texts in parts):
-        return Cells(numbers)
-    texts = [np.full(own.size, "", object) if texts is None else texts for own, texts in parts]
-    return Cells(numbers, np.concatenate(texts))
+    """The cells of one column. With `keep`, even its plain numbers have their text."""
+    if not any(isinstance(piece, _Texts) for piece in pieces):
+        whole = np.concatenate(pieces)
+        return (
+            Cells(whole) if whole.dtype.kind == "f" else Cells(np.full(whole.size, np.nan), whole)
+        )
+    numbers, texts = [], []
+    for piece in pieces:
+        if isinstance(piece, _Texts):
+            values, written = _numbers(piece.distinct, decimal, keep)
+            numbers.append(np.append(values, np.nan)[piece.codes])
+            texts.append(np.append(written, "")[piece.codes])
+        else:
+            numbers.append(piece)
+            texts.append(np.full(piece.size, "", object))
+    return Cells(np.concatenate(numbers), np.concatenate(texts))
 
 
 def _check_quotes(table: Table, separator: str) -> None:
     """Refuse a quoted cell that has swallowed rows."""
+    rows = re.compile(
+        rf"(?s)(?:0{re.escape(separator)}[-0].*){{2}}|\n.*0{re.escape(separator)}[-0]"
+    )
     for cells in table.columns.values():
-        for row in np.flatnonzero(cells.where(lambda shape: len(shape) > 40)).tolist():
-            if len(re.findall(rf"\d{re.escape(separator)}[-\d]", cells.text(row))) > 1:
-                raise IrregularError(
-                    f"{table.where(row)}: a quoted cell swallows rows of numbers; look for an "
-                    "unclosed quote"
-                )
+        if (swallows := cells.where(rows.search)).any():
+            raise IrregularError(
+                f"{table.where(int(swallows.argmax()))}: a quoted cell swallows rows of numbers; "
+                "look for an unclosed quote"
+            )

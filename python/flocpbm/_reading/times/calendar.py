@@ -79,15 +79,14 @@ def _with_years(fields: np.ndarray) -> np.ndarray:
 def _readings(stamps: Stamps, key: str, options: TimeOptions) -> dict[str, Array]:
     """The days since 1970 in each order that the fields may have."""
     # A log has many records a day, so each run of one date is converted once.
-    changes = (np.diff(stamps.fields, prepend=-1) != 0).any(axis=0)
-    changes[1:] |= stamps.is_open[1:] != stamps.is_open[:-1]
-    fields, is_open, run_of = (
-        stamps.fields[:, changes],
-        stamps.is_open[changes],
-        changes.cumsum() - 1,
-    )
+    changes = np.append(True, stamps.is_open[1:] != stamps.is_open[:-1])
+    for own in stamps.fields:
+        changes[1:] |= own[1:] != own[:-1]
+    firsts = np.flatnonzero(changes)
+    fields, is_open = stamps.fields[:, firsts], stamps.is_open[firsts]
+    lengths = np.diff(firsts, append=changes.size)
     if not is_open.any():
-        return {"ymd": _days(*(fields if fields[0].any() else _with_years(fields)))[run_of]}
+        return {"ymd": _days(*(fields if fields[0].any() else _with_years(fields))).repeat(lengths)}
     if options.day_first is not None:
         orders = ["dmy" if options.day_first else "mdy"]
     else:
@@ -95,7 +94,7 @@ def _readings(stamps: Stamps, key: str, options: TimeOptions) -> dict[str, Array
     found = {}
     for order in orders:
         year, month, day = np.where(is_open, fields[_ORDERS[order]], fields)
-        found[order] = _days(np.where(is_open, full_year(year), year), month, day)[run_of]
+        found[order] = _days(np.where(is_open, full_year(year), year), month, day).repeat(lengths)
     stated = headings.field_order(key) or ("dmy" if stamps.is_dotted else None)
     if stated in found and not np.isnan(found[stated]).any():
         is_settled = headings.field_order(key) or "ymd" not in found
@@ -147,7 +146,8 @@ def _decided(
             f"{place(row)}: {text!r} is no date like the others; write it like "
             f"2024-03-31 14:05, or {advice}"
         )
-    real = _without_unlikely(real, stamps.is_dotted)
+    if len(real := _without_unlikely(real, stamps.is_dotted)) == 1:
+        return real
     first, *others = (days - days[0] for days in real.values())
     if differing := [own != first for own in others if (own != first).any()]:
         row = int(differing[0].argmax())
@@ -171,7 +171,7 @@ def elapsed(
             "as their order among the others shows; they were swapped back."
         )
         readings, days = {"": restored}, restored
-    wall = DAY * days + np.nan_to_num(stamps.seconds)
+    wall = DAY * days + np.fmax(stamps.seconds, 0)
     if not stamps.fields[0].any() and not stamps.is_open.any():
         warning = "The dates have no year, so they were taken to follow one another."
         return from_wall(wall, keys, place, TimeOptions())._replace(starts=(), warnings=(warning,))

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -30,9 +31,12 @@ _LAST_UNHEADED = 30
 
 def is_time(text: str) -> bool:
     """Whether a cell, or a shape, is a date or a time of day."""
-    if text.replace(".", "", 1).isdecimal():
-        return False
-    return stamps.is_date(text) or is_clock(text)
+    return _is_time(stamps.shape_of(text))
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_time(shape: str) -> bool:
+    return stamps.is_date(shape) or is_clock(shape)
 
 
 def is_clock(text: str) -> bool:

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..._checks import Array
 from .. import words
-from ..cells import Cells
+from ..cells import WIDTH, Cells
 
 _MONTHS = (
     *("jan|ene|gen", "fe[bv]", "maa?r|mrz|mrt", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "d[ei][cz]"),
 )
+_ZEROED = str.maketrans("123456789", "0" * 9)
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<d>00?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<y>0000|00(?![:0]))"
@@ -63,7 +64,7 @@ def match(shape: str) -> re.Match[str] | None:
 
 def shape_of(text: str) -> str:
     """`text` with each digit as 0."""
-    return re.sub("[0-9]", "0", text[:64])
+    return text[:WIDTH].translate(_ZEROED)
 
 
 def is_date(text: str) -> bool:
@@ -103,7 +104,7 @@ def parse(cells: Cells) -> Stamps:
     """The dates in `cells`. One with no year has the year 0."""
     cells, count = cells.written(), len(cells)
     stamps = Stamps(
-        np.zeros((3, count), np.int64), np.full(count, np.nan), *np.zeros((2, count), bool)
+        np.zeros((3, count), np.int32), np.full(count, np.nan), *np.zeros((2, count), bool)
     )
     for shape, rows in cells.shapes.items():
         if (found := match(shape)) is None:
@@ -119,13 +120,14 @@ def _read_shape(
 
     def number(name: str, absent: int = 0) -> np.ndarray:
         if name not in groups:
-            return np.full(rows.size, absent)
+            return np.full(rows.size, absent, np.int32)
         return cells.digits(shape, found.span(name))
 
-    stamps.is_read[rows] = True
+    at = slice(None) if rows.size == len(cells) else rows
+    stamps.is_read[at] = True
     if "a" in groups:
         fields = [number(name) for name in "abc"]
-        stamps.is_open[rows] = True
+        stamps.is_open[at] = True
         stamps.has_short_year |= len(groups["c"]) == 2
         stamps.may_lead_with_year &= len(groups["a"]) == len(groups["c"]) == 2
         stamps.is_dotted |= "." in groups["mark"]
@@ -134,15 +136,16 @@ def _read_shape(
         month = number("m", month_of(groups.get("name", "")))
         fields = [full_year(year) if len(groups.get("y", "")) == 2 else year, month, number("d", 1)]
     for place, values in enumerate(fields):
-        stamps.fields[place, rows] = values
+        stamps.fields[place, at] = values
     if "H" in groups:
         hours, minutes, seconds = map(number, "HMS")
-        stamps.is_read[rows] = (hours <= 24) & (minutes < 60) & (seconds <= 60)
+        stamps.is_read[at] = (hours <= 24) & (minutes < 60) & (seconds <= 60)
         if "half" in groups:
             hours = np.where(hours > 12, hours, hours % 12 + 12 * (groups["half"].lower() == "p"))
             stamps.has_am_pm = True
-        fraction = number("f") / 10 ** len(groups.get("f", ""))
-        stamps.seconds[rows] = 3600 * hours + 60 * minutes + seconds + fraction
+        stamps.seconds[at] = 3600 * hours + 60 * minutes + seconds
+        if "f" in groups:
+            stamps.seconds[at] += number("f") / 10 ** len(groups["f"])
     if "zone" in groups:
         _note_zones(stamps, cells, shape, found.span("zone"), rows)
 

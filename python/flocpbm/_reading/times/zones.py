@@ -151,22 +151,22 @@ def clock_change(wall: Array) -> ClockChange | None:
     if is_reversed := wall[0] > wall[-1]:
         wall = wall[::-1]
     steps = np.diff(wall)
-    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else HOUR
+    spread = steps[:: 1 + steps.size // 1000]
+    rises = spread[spread > 0]
+    usual = float(np.median(rises)) if rises.size else HOUR
     if usual > HOUR:
         return None
-    is_back = (steps > -HOUR) & (steps <= usual - HOUR + min(60, usual / 2))
-    is_back |= (steps < 0) & (steps > -HOUR)
-    is_forward = (steps >= HOUR) & (steps <= HOUR + 1.5 * usual) & (steps > 1.5 * usual)
+    odd = np.flatnonzero((steps <= 0) | (steps > max(1.5 * usual, HOUR - 1)))
+    odd = odd[(abs(steps[odd]) <= HOUR + 1.5 * usual) & (wall[odd] % 86400 < 4 * HOUR)]
+    odd = odd[((steps[odd] != 0) | (usual > HOUR - 60)) & (steps[odd] > -HOUR)]
     found = []
-    for step in np.flatnonzero((is_back | is_forward) & (wall[:-1] % 86400 < 4 * HOUR))[
-        :_MOST_STEPS_CHECKED
-    ].tolist():
+    for step in odd[:_MOST_STEPS_CHECKED].tolist():
         # The hour that was skipped or repeated holds the middle of the step.
         middle = (wall[step] + wall[step + 1]) / 2
         for name in _RULES:
             zone = known(name)
             before, after = (0, 0) if zone is None else _offsets_at(zone, middle)
-            if before != after and (before > after) == is_back[step]:
+            if before != after and (before > after) == (steps[step] <= 0):
                 row = wall.size - 1 - step if is_reversed else step + 1
                 found.append(ClockChange(row, name, before > after))
     return max(found, key=lambda change: change.is_back, default=None)
