@@ -154,6 +154,10 @@ def variants(mark):
 CASES = [(name, place) for name, (_, arguments) in CALLS.items() for place in marks(arguments)]
 
 
+#: These keep their dates, as tests/plant/test_dated.py checks.
+TAKE_DATES = [("Schedule", ("times",)), ("Experiment", ("observed", "time"))]
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("name", "place"), CASES, ids=lambda part: str(part))
 def test_labelled_input_is_converted_aligned_or_refused(name, place):
@@ -165,8 +169,9 @@ def test_labelled_input_is_converted_aligned_or_refused(name, place):
     assert expected.size
     for variant in variants(mark):
         given = filled(arguments, place, variant.value)
-        # A schedule keeps dates, and counts from the first.
-        if not variant.same and (name, place, variant.name) != ("Schedule", ("times",), "a date"):
+        if variant.name == "a date" and (name, place) in TAKE_DATES:
+            continue
+        if not variant.same:
             with pytest.raises(ValueError):
                 call(**given)
                 pytest.fail(f"{variant.name} was accepted")
