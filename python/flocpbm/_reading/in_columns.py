@@ -60,10 +60,7 @@ def _share_headers(sheet: Sheet, spans: list[_Span]) -> None:
     """Give a stretch with no heading that of the one above it, if it lists the same sizes."""
 
     def title(rows: range) -> str:
-        texts = (text for row in rows for text in sheet.cells[row] if text)
-        return (
-            " ".join(texts) if len(rows) == 1 and sum(map(bool, sheet.cells[rows[0]])) < 3 else ""
-        )
+        return next(filter(None, sheet.cells[rows[0]])) if len(rows) == 1 else ""
 
     for above, span in itertools.pairwise(spans):
         if span.column != above.column or words.heads_sizes(span.heading):

@@ -68,7 +68,9 @@ fraction = Keywords(r"frac|fractions?|fraccion|share|proportion|cvf", "anteil")
 amount = Keywords(
     r"counts?|conc\w*|ppm|anzahl|[um]l ?/ ?l|mg ?/ ?l|per [um]?l|g", r"/ ?(?:ml|l|cm3|m3)\b|um\^?3"
 )
-per_volume = Keywords(r"per (?:[um]?l|cm3|cc|m3|ft3)", r"/ ?(?:\d+ ?)?(?:[um]?l|cm3|cc|m3|ft3)\b")
+per_volume = Keywords(
+    r"(?:per|counts?) (?:[um]?l|cm3|cc|m3|ft3)", r"/ ?(?:\d+ ?)?(?:[um]?l|cm3|cc|m3|ft3)\b"
+)
 density = Keywords(
     r"density|densite|densidad|pdf|d[vnm] ?/ ?d\w*",
     r"dichte|[%1] ?/ ?[umn]m|\bq[0-3] ?(?:\*|lg|ln|log)",

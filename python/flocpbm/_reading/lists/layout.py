@@ -271,10 +271,11 @@ def _is_one_run(found: Layout, named: dict[int, Column]) -> bool:
         if at not in named and times.heads_time(heading):
             top = (cells[at] for cells in found.sheet.cells[found.start :][:_RUN_ROWS])
             stamps = [re.search(r"(\d\d):(\d\d(?:\.\d+)?)(?![:\d])", text[-20:]) for text in top]
-            if all(own and own.string.count(":") > 1 for own in stamps):
-                seconds = np.unique([60 * int(own[1]) + float(own[2]) for own in stamps if own])
-                if seconds.size > 1 and np.diff(seconds).max() <= _LONGEST_PAUSE:
-                    return True
+            found_in = [own for own in stamps if own and own.string.count(":") > 1]
+            seconds = np.unique([60 * int(own[1]) + float(own[2]) for own in found_in])
+            pauses = np.diff(seconds) if len(found_in) > 0.9 * len(stamps) else seconds[:0]
+            if pauses.size and pauses.max() <= _LONGEST_PAUSE:
+                return True
     return False
 
 

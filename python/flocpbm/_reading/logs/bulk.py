@@ -38,7 +38,7 @@ def _opened(source: Source) -> TextIO:
 def top(source: Source) -> tuple[Sheet, Source] | None:
     """The first rows of a long text file, and `source` with its encoding and separator set.
 
-    None for any other file, or one whose faults `sheets.load` is to report.
+    None for any other file, or one whose encoding `sheets.load` is to report.
     """
     with open(source.name, "rb") as binary:
         data = binary.read(2**17)
@@ -55,17 +55,15 @@ def top(source: Source) -> tuple[Sheet, Source] | None:
             lines = stream.read(2**16).split("\n")
             if len(lines) <= count + 1:
                 lines = ("\n".join(lines) + stream.read(_TOP_BYTES)).split("\n", count + 1)
-        if len(lines) <= count + 1:
-            return None
-        content = "\n".join(lines[:count]).lstrip("\ufeff").replace("\0", "")
-        sample = "\n".join(content.split("\n", 1)[:1] + lines[1:count][-_SAMPLE_LINES:])
-        source = replace(source, separator=source.separator or text.separator_of(sample))
-        rows = text.split(source.name, content, source.separator)
-        sheet = sheets.sheet_of(
-            source.name, "", rows, source.decimal, notes, source.separator, True
-        )
     except (ValueError, LookupError):
         return None
+    if len(lines) <= count + 1:
+        return None
+    content = "\n".join(lines[:count]).lstrip("\ufeff").replace("\0", "")
+    sample = "\n".join(content.split("\n", 1)[:1] + lines[1:count][-_SAMPLE_LINES:])
+    source = replace(source, separator=source.separator or text.separator_of(sample))
+    rows = text.split(source.name, content, source.separator)
+    sheet = sheets.sheet_of(source.name, "", rows, source.decimal, notes, source.separator, True)
     return (sheet, source) if sheet.cells else None
 
 

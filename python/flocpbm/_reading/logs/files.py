@@ -1,7 +1,7 @@
 """A log's file, which is parsed once however many of its columns are asked for."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -24,13 +24,26 @@ class LogFile:
         self._tables: dict[tuple[str, bool, int], Table] = {}
         #: The headings that some reading has used.
         self._used: set[str] = set()
-        if (opened := bulk.top(source)) is None:
+        try:
+            top = bulk.top(source)
+        except ValueError as error:  # The rest of the file may settle what its top leaves open.
+            if not self._load_whole():
+                raise ValueError(str(error)) from None
+            return
+        if top is None:
             self.pages = sheets.load(source)
         else:
-            self.pages, self._long = [opened[0]], opened[1]
-            bulk.count_lines(source.name, len(opened[0].columns))
+            self.pages, self._long = [top[0]], top[1]
+            bulk.count_lines(source.name, len(top[0].columns))
 
-    def header(self, tests: Iterable[Test], transpose: bool = False) -> Header | None:
+    def _load_whole(self) -> bool:
+        """Read a long file as a short one is read; False if it is too long, or is refused."""
+        with contextlib.suppress(ValueError):
+            self.pages, self._long = sheets.load(self.source), None
+            return True
+        return False
+
+    def header(self, tests: Sequence[Test], transpose: bool = False) -> Header | None:
         """The header with a heading that passes the first of `tests` that any does.
 
         A test of None takes any table. With `transpose`, the records may be in columns.
@@ -48,7 +61,15 @@ class LogFile:
                 )
             if found:
                 return found[0]
+        # A long file with no table at its top may have its records in columns.
+        if transpose and self._long and self._names_rows(tests) and self._load_whole():
+            return self.header(tests, transpose)
         return None
+
+    def _names_rows(self, tests: Sequence[Test]) -> bool:
+        """Whether some row of a long file's top starts with a heading that is wanted."""
+        names = {text for cells in self.pages[0].cells for text in cells[:2] if text[:1].isalpha()}
+        return any(wanted(name) for wanted in tests if wanted for name in names)
 
     def main_header(self) -> Header | None:
         """The header of the largest sheet's table, whatever its headings are."""
@@ -74,9 +95,8 @@ class LogFile:
             return bulk.read(header, self._long)
         except bulk.IrregularError as error:
             line = header.sheet.lines[header.row] if header.start > header.row else 0
-            with contextlib.suppress(ValueError):
-                if whole := headers.find(sheets.load(self._long)[0], None, line):
-                    return Table.of_sheet(whole)
+            if self._load_whole() and (whole := headers.find(self.pages[0], None, line)):
+                return Table.of_sheet(whole)
             raise ValueError(str(error)) from None
 
     def not_used(self, table: Table, keys: Collection[str]) -> str:

@@ -220,8 +220,12 @@ def _header(file: LogFile, entries: list[Column]) -> Header:
         return found
     line = file.source.header
     raise ValueError(
-        f"{file.source.name}: found no table of numbers"
-        + (f" under a header on line {line}; check `header`" if line else "; check `separator`")
+        f"{file.source.name}: found no records"
+        + (
+            f" under a header on line {line}; check `header`"
+            if line
+            else "; if it has some, check `separator`"
+        )
     )
 
 
