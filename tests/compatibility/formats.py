@@ -11,6 +11,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 import flocpbm as fp
@@ -29,8 +30,22 @@ def stepper():
     return fp.NetworkStepper(plant(), "steady", rtol=1e-8)
 
 
+def write_dated():
+    """A tank whose shear and feed are dated schedules, its result, and a fit to dated samples."""
+    dates = cases.START + pd.to_timedelta([0, 600], "s")
+    sizes = cases.SIZES["array"]
+    flows = {("inlet", "a"): 0.01, ("a", "outlet"): "rest"}
+    shear, feed = fp.Schedule(dates, [40, 20]), fp.Schedule(dates, [sizes, 2 * sizes])
+    tank = fp.TankNetwork(PLANT.model(), {"a": 2.0}, shear, flows, feed)
+    Path("dated.json").write_text(tank.to_json() + "\n")
+    tank.solve(None, dates).to_netcdf("dated.nc", engine="scipy")
+    jar = fp.Experiment(sizes, 40, pd.Series([25e-6, 30e-6], dates, name="d50"), size="solid")
+    fp.fit(PLANT.model(), jar, {"efficiency": (0.01, 1)}, starts=1).save("dated-fit.json")
+
+
 def write():
     """Write the samples in the current folder."""
+    write_dated()
     log = xr.DataArray([0.3, 0.1], {"time": [0.0, 600.0]})
     Path("model.json").write_text(PLANT.model().replace({"efficiency": log}).to_json() + "\n")
     Path("network.json").write_text(plant().to_json() + "\n")

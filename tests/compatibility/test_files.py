@@ -77,3 +77,16 @@ def test_the_formats_of_0_2_0_are_read(tmp_path, monkeypatch):
     found = formats.read(tmp_path)
     for name, expected in json.loads(Path("expected.json").read_text()).items():
         np.testing.assert_allclose(found[name], expected, rtol=1e-5, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_dates_of_0_2_0_are_read(monkeypatch):
+    monkeypatch.chdir(FROZEN.with_name("formats-0.2.0"))
+    runs = [
+        fp.TankNetwork.from_json(Path("dated.json").read_text()).solve(None, [0, 600]),
+        fp.FitResult.load("dated-fit.json").predict(None, [0, 600], experiment=0),
+        xr.load_dataset("dated.nc"),
+    ]
+    for run in runs:
+        assert run.time.start == "2025-06-02 06:00:00+00:00"
+        assert run.date.values[-1] == np.datetime64("2025-06-02 06:10")

@@ -157,3 +157,10 @@ def test_a_list_by_number_with_marks(tmp_path, count):
             path, columns={2: ["floc_diameter", "um"]}, missing=["Out of focus", 9999]
         )
     assert sample.d43 * 1e6 == approx((sizes**4).sum() / (sizes**3).sum(), rel=1e-5)
+
+
+def test_times_by_number(tmp_path):
+    rows = [[hour, *pair] for hour in (1, 2) for pair in zip(UPPER, shares(40 * hour), strict=True)]
+    path = write(tmp_path, [["aika", "Upper size (um)", "Volume (%)"], *rows])
+    for number in (1, "1"):
+        assert [own.time for own in read_psd(path, time=number, time_unit="h")] == [3600, 7200]

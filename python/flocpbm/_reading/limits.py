@@ -24,6 +24,7 @@ STYLES = 100_000
 TAGS = 4_000_000
 
 ADVICE = "export fewer records, or split the file"
+_LOG_AS_TEXT = "A log may be longer as CSV"
 
 
 def too_many_samples(name: str) -> ValueError:
@@ -47,6 +48,8 @@ def check_sheets(name: str, count: int) -> None:
 
 def check_cells(name: str, rows: int, columns: int, earlier: int = 0, most: int = ROWS) -> None:
     """Refuse a sheet of over `most` rows, or too many cells with the `earlier` ones of its file."""
+    if rows == 1 and earlier + columns > CELLS:
+        raise ValueError(f"{name}: over the limit of {CELLS:,} cells; {ADVICE}. {_LOG_AS_TEXT}")
     if rows > most or earlier + rows * columns > CELLS:
         raise ValueError(
             f"{name}: {rows:,} rows by {columns:,} columns take the file over the limit of "

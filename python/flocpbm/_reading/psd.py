@@ -149,7 +149,7 @@ def read_psd(
     arguments = dict(locals())
     options = ReadOptions.checked(size_is, unit, basis, cumulative, values)
     entries = mapping.checked(columns, VARIABLES)
-    if type(time) is int:
+    if isinstance(time, str | int) and mapping.number_of(time) is not None:
         entries, time = [*entries, Column(time, "time")], None
     given = _given_axis(sizes, edges, first_column, options)
 

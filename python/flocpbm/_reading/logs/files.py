@@ -51,7 +51,8 @@ class LogFile:
         for wanted in tests:
             found = self._headers(self.pages, wanted)
             if transpose and wanted and not (found or self._long or self.source.header is not None):
-                found = self._headers([page.transposed() for page in self.pages], wanted)
+                pages = [page for page in self.pages if _may_name_rows(page, wanted)]
+                found = self._headers([page.transposed() for page in pages], wanted)
             if len(found) > 1:
                 titles = [own.sheet.title for own in found]
                 raise ValueError(
@@ -62,14 +63,9 @@ class LogFile:
             if found:
                 return found[0]
         # A long file with no table at its top may have its records in columns.
-        if transpose and self._long and self._names_rows(tests) and self._load_whole():
-            return self.header(tests, transpose)
+        if transpose and self._long and any(t and _may_name_rows(self.pages[0], t) for t in tests):
+            return self.header(tests, transpose) if self._load_whole() else None
         return None
-
-    def _names_rows(self, tests: Sequence[Test]) -> bool:
-        """Whether some row of a long file's top starts with a heading that is wanted."""
-        names = {text for cells in self.pages[0].cells for text in cells[:2] if text[:1].isalpha()}
-        return any(wanted(name) for wanted in tests if wanted for name in names)
 
     def main_header(self) -> Header | None:
         """The header of the largest sheet's table, whatever its headings are."""
@@ -136,3 +132,11 @@ class LogFile:
             f"Left out {unused.lines(sheet, lines)}, which look like records but are above the "
             "header; `header` can name another."
         ]
+
+
+def _may_name_rows(sheet: Sheet, wanted: Callable[[str], object]) -> bool:
+    """Whether a `wanted` heading stands before numbers in some row."""
+    numeric = ~np.isnan(sheet.numbers)
+    is_named = ~numeric & np.logical_or.accumulate(numeric[:, ::-1], axis=1)[:, ::-1]
+    names = {sheet.cells[row][at] for row, at in np.argwhere(is_named).tolist()}
+    return any(wanted(name) for name in names if name and not times.is_time(name))
