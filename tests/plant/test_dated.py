@@ -105,6 +105,20 @@ def test_times_may_be_dates():
         tank().solve(None, dates)
 
 
+@pytest.mark.parametrize("plant", [tank, lambda: tank(flow())])
+def test_a_sweep_over_logs_at_dated_times(plant):
+    logs = [series([0.0, 0.12], [0, 12]), series([0.0, 0.24], [-12, 12])]
+    dates = pd.date_range("2025-06-02 01:00", periods=2, freq="h")
+    swept = fp.sweep(plant(), None, dates, {"flows.inlet.a": logs}, keep=["flow"])
+    assert swept.flow.values[..., 0] == approx(np.array([[0.01, 0.02], [0.13, 0.14]]))
+    assert list(swept.date.values) == list(dates)
+
+
+def test_dates_as_the_times_of_a_scenario(capsys):
+    files.command("run", SCENARIO | {"run": {"times": ["2025-06-02 03:00", "2025-06-02 06:30"]}})
+    assert "at 6.5 h (2025-06-02 06:30)" in capsys.readouterr().out
+
+
 def test_a_sweep_over_logs_of_different_days_has_no_dates():
     logs = [series([0.2, 0.2], [0, 12]), series([0.2, 0.2], [24, 36])]
     assert "date" not in fp.sweep(tank(), None, [0, 60], {"flows.inlet.a": logs}, keep=["tss"])

@@ -173,3 +173,31 @@ def test_two_clocks_that_disagree(clock):
     cells = "2025-06-02;8", "2025-06-09;9", "2025-06-16;11"
     with pytest.warns(UserWarning, match="could each be the time"):
         assert clock("Date;Pump run time (h)", *cells)[1] == [0, 168, 336]
+
+
+def test_a_count_from_long_ago_beside_dates(clock):
+    cells = "2025-03-14 06:00;45730250000", "2025-03-14 06:30;45730270833"
+    with pytest.warns(UserWarning, match="could each be the time"):
+        assert clock("TimeString;Time_ms", *cells) == ("2025-03-14 06:00:00", [0, 0.5])
+
+
+def test_a_night_under_the_day_before(clock):
+    cells = "2025-03-14;08:00", ";16:00", ";00:00", ";04:00", "2025-03-15;08:00"
+    with pytest.warns(UserWarning, match="2 of the records were put on the next day"):
+        assert clock("Date;Time", *cells)[1] == [0, 8, 16, 20, 24]
+
+
+def test_months(clock):
+    assert clock("Date", "Dec-24", "Jan-25") == ("2024-12-01 00:00:00", [0, 31 * 24])
+
+
+def test_an_autumn_hour_that_was_sorted(tmp_path):
+    clocks = "01:30", "02:00", "02:00", "02:30", "02:30", "03:00"
+    path = write(
+        tmp_path, [["Time", "NTU"], *([f"2025-10-26 {t}", k] for k, t in enumerate(clocks))]
+    )
+    with pytest.warns(UserWarning, match="comes twice"):
+        read_series(path)
+    log = read_series(path, timezone="Europe/Berlin", sort=True)
+    assert log.turbidity.values.tolist() == [0, 1, 3, 2, 4, 5]
+    assert log.time.values.tolist() == [1800 * k for k in range(6)]

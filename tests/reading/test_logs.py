@@ -108,7 +108,10 @@ def column(read, heading, cells, **options):
         ("-0.2", 0, "1 just below 0, read as 0"),
         ("-15.5", NAN, "1 far below 0, read as gaps"),
         ("22 E", 22, "with 'E' after the number, kept"),
-        *((code, NAN, f"the code {code}") for code in ("9999", "-9999", "32767", "-999.9", "-1")),
+        *(
+            (code, NAN, f"the code {code}")
+            for code in ("9999", "-9999", "32767", "-999.9", "-1", "999999999")
+        ),
         ("9.9E+37", NAN, "codes such as"),
         ("1e99", NAN, "read as gaps"),
     ],
@@ -257,6 +260,44 @@ def test_all_that_was_not_used_is_named(tmp_path):
 def test_a_fault_in_one_variable_spares_the_others(read):
     with pytest.warns(UserWarning, match="No tss was read.*could each be tss"):
         assert list(read("d,Flow (L/s),TSS in (g/L),TSS out (g/L)\n0,1,2,3\n")) == ["flow"]
+
+
+def test_a_column_of_dates_for_each_tag(read):
+    content = "Time,Flow (m3/s),Time,TSS (g/L)\n" + "".join(
+        f"2025-03-14 0{k}:00,{k},2025-03-14 {4 * k + 8}:00,{k}\n" for k in range(3)
+    )
+    with pytest.warns(UserWarning, match="'TSS .g/L.' has times of its own, which time=3 reads"):
+        assert list(read(content, time=1)) == ["flow"]
+    log = read(content, columns={"Flow": "ignore"})
+    assert (log.time.start, *log.time.values) == ("2025-03-14 08:00:00", 0, 14400, 28800)
+
+
+def test_sites_that_take_turns(read):
+    content = "Day,Site,NTU\n0,In,200\n0.1,Out,12\n1,In,201\n1.1,Out,13\n"
+    with pytest.warns(UserWarning, match=r"several sources.*where=\{'Site': 'In'\}"):
+        read(content)
+    assert read(content, where={"Site": "Out"}).turbidity.values.tolist() == [12, 13]
+
+
+def test_titles_that_span_columns(read):
+    content = "Day,Influent,,Effluent,\n,Flow (m3/s),TSS (mg/L),pH,TSS (mg/L)\n0,2,200,7,12\n"
+    with pytest.warns(UserWarning, match="under 'Influent' and .* under 'Effluent' could each"):
+        assert read(content).flow.item() == 2
+
+
+def test_a_total_beside_a_flow(read):
+    assert read("Day,Flow total (m3),Flow (m3/s)\n0,900,2\n1,950,3\n").flow.values.tolist() == [
+        2,
+        3,
+    ]
+
+
+def test_dates_for_a_file_that_has_none(read):
+    content = "Day_NTU\n1_4\n2_5\n"
+    log = read(content, separator="_", start="2025-02-28")
+    assert (log.time.start, *log.time.values) == ("2025-02-28 00:00:00", 86400, 172800)
+    log = read(content, separator="_", time=["2025-03-01", "2025-03-02"])
+    assert (log.time.start, *log.time.values) == ("2025-03-01 00:00:00", 0, 86400)
 
 
 def test_stages_by_their_lengths(tmp_path):

@@ -243,7 +243,7 @@ def _inside(name: str, window: Any, data: Observations) -> Any:
 
 def _seconds(name: str, end: Any, start: str | None) -> Any:
     """One end of a window, in seconds if it is a date on the clock that has this `start`."""
-    if start is None or not (isinstance(end, str) or clock.are_dates([end])):
+    if start is None or not clock.are_dates([end]):
         return end
     return clock.seconds_after(start, str(clock.moment(name, end)))
 

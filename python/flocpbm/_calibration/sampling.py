@@ -71,7 +71,7 @@ class Sampler:
                     f"{name} does not say where it was measured: the effluent's is {outflows[0]}, "
                     f"and a tank's is as in '{system.places(variable)[-1]}.{name}'. Or give the "
                     "experiment a place; for a file, write "
-                    f'columns = {{ "HEADING" = "{outflows[0]}" }}'
+                    f'columns = {{ "HEADING" = "{outflows[0]}" }}, or "ignore" to leave it out'
                 )
             if {*system.dims(variable)} & {"layer", "stream"} or "solids_" in variable:
                 raise ValueError(f"{variable} cannot be fitted; use sizes such as d50, or TSS")

@@ -22,6 +22,7 @@ SYMBOLS = frozenset().union(
     _prefixed("u m h k M", "Pa"),
     _prefixed("m", "sec", "secs", "bar", "K"),
     _prefixed("c m", "P", "St"),
+    {"uS", "mS"},
     _prefixed("k M", "Wh"),
     {"min", "mins", "h", "hr", "hrs", "d", "a", "yr", "yrs", "t", "Mg", "lb", "lbs", "oz", "lbf"},
     {"in", "ft", "feet", "yd", "mi", "Å", "cc", "ha", "hp", "psi", "atm", "dyn", "Btu", "BTU"},

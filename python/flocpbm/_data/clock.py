@@ -4,6 +4,7 @@ A start has the offset from UTC of its first record if its log states a zone, an
 """
 
 import datetime
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -31,8 +32,9 @@ def seconds_after(start: str, other: str) -> float:
     first, second = map(datetime.datetime.fromisoformat, (start, other))
     if (first.tzinfo is None) != (second.tzinfo is None):
         warn(
-            f"of the dates {start} and {other} only one has a time zone, so both were taken as "
-            "the same local time; read each log with its `timezone`.",
+            f"of the dates {start} and {other} only one has a time zone, so the other was given "
+            "the same offset from UTC, which is an hour off beyond a clock change; give every log "
+            "and every date its zone, as by `timezone`.",
             UserWarning,
         )
         first, second = first.replace(tzinfo=None), second.replace(tzinfo=None)
@@ -52,7 +54,8 @@ def are_dates(times: Any) -> bool:
     kind = getattr(getattr(times, "dtype", None), "kind", None)
     if kind == "O" or isinstance(times, list | tuple):
         first = next(iter(times if kind is None else np.ravel(times)), None)
-        return isinstance(first, datetime.date | np.datetime64)
+        is_written = isinstance(first, str) and re.match(r"\d{4}-\d\d-\d\d", first) is not None
+        return is_written or isinstance(first, datetime.date | np.datetime64)
     return kind == "M"
 
 

@@ -146,6 +146,7 @@ def _against_time(panel: Panel, names: Sequence[str], top: Any, bottom: Any) -> 
     top.set_ylabel(f"{quantity} ({label})")
     bottom.set_ylabel(f"Residual ({label})")
     figures.time_axis(bottom, run["time"])
+    top.tick_params(bottom="date" not in run.coords)
 
 
 def _held_out(values: Any) -> list[tuple[float, float]]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import quantities
-from .._data.logs import as_log
+from .._data import clock, logs
 from .._data.signal import label
+from .._laws import paths
 from .._laws.tables import describe
 from .._model.starts import is_result, last_state
 from .._systems.base import System
@@ -54,8 +55,32 @@ def _plain(name: str, item: Any, unit: str) -> Any:
     return (
         checks.number(name, item, unit)
         if states_unit or hasattr(item, "magnitude")
-        else as_log(name, item, unit)
+        else logs.as_log(name, item, unit)
     )
+
+
+def on_one_clock(system: System, *tables: Any) -> tuple[System, list[Any]]:
+    """`system` and its `tables` of swept values, with every dated input on the same clock."""
+
+    def lists(table: Any) -> dict[str, Any]:
+        entries = table.items() if isinstance(table, Mapping) else ()
+        return {path: own for path, own in entries if isinstance(own, list | tuple)}
+
+    swept = (value for table in tables for own in lists(table).values() for value in own)
+    if (start := system.date or clock.earliest(map(logs.start_of, swept))) is None:
+        return system, list(tables)
+
+    def moved(path: str, value: Any) -> Any:
+        if logs.is_series(value):
+            value = logs.as_log(path, value, system.unit_of(path))
+        return value if is_result(value) else paths.on_clock(value, path, start)
+
+    return system.on_clock(start), [
+        {**table, **{path: [moved(path, value) for value in own] for path, own in found.items()}}
+        if (found := lists(table))
+        else table
+        for table in tables
+    ]
 
 
 def _listed(name: str, values: Any, unit: str) -> np.ndarray:

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array
-from .._data import logs, results
-from .._data.signal import SignalLike
+from .._data import clock, logs, results
+from .._data.signal import SignalLike, is_schedule, label
 from .._errors import SolverError, warn
 from .._integrate.cautions import TOP_LIMIT, Cautions
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
@@ -27,7 +27,7 @@ from .._systems.base import System
 from .._systems.kinds import system_of
 from . import memory, parallel
 from .cluster import ExecutorLost
-from .members import Members
+from .members import Members, on_one_clock
 from .work import Chunk, ChunkResult, Job, kept_shapes, reason, solve_chunk
 
 #: How the `failure` of a member begins if it was not solved at all. A checkpoint retries those.
@@ -109,6 +109,8 @@ def sweep(
     array([0.8, 0.5])
     """
     system = system_of(model, shear, observables).starting(n0)
+    if clock.start_of(times):
+        system, (over, samples) = on_one_clock(system, over, samples)
     times = None if times is None else system.seconds(times)
     options = Options(integrator, rtol, atol, max_steps, max_step)
     where = executor, threads, chunk_size, checkpoint, progress
@@ -290,7 +292,7 @@ class _Gathered:
         """The result, after a warning of any members that failed or outgrew the grid."""
         job, members, top = self.job, self.members, self.arrays["top_class_share"]
         if (failed := np.flatnonzero(self.failure != "")).size:
-            example, why = members.values(failed[:1])[0], self.failure[failed[0]]
+            example, why = _shown(members.values(failed[:1])[0]), self.failure[failed[0]]
             warn(
                 f"{failed.size} of {members.count} members failed and are NaN; the variable "
                 f"'failure' says why. For {example}: {why}",
@@ -305,7 +307,7 @@ class _Gathered:
                 by_kind.setdefault(kind, []).append(index)
         for kind, indices in by_kind.items():
             message, category = self.cautions[indices[0]].messages(job.system.model.grid)[kind]
-            example = members.values(np.array(indices[:1]))[0]
+            example = _shown(members.values(np.array(indices[:1]))[0])
             warn(
                 f"in {len(indices)} of {members.count} members, such as {example}, {message}",
                 category,
@@ -328,3 +330,8 @@ class _Gathered:
                 {"long_name": "why the member failed; empty if it did not"},
             ),
         )
+
+
+def _shown(member: Mapping[str, Any]) -> dict[str, Any]:
+    """A member's values for a message, in which a schedule is only named."""
+    return {path: label(own) if is_schedule(own) else own for path, own in member.items()}

@@ -27,7 +27,7 @@ def read_log(
     with located(key):
         series = read(path, options, context.logs.opened)
         if series.times.starts and "time_zero" not in table:
-            _put_on_clock(series, context, is_stated="start" in table)
+            _put_on_clock(series, context, "start" in table and not series.times.is_dated_by_user)
     file, logs = path.name, context.logs
     if doubts := [text for text in series.doubts() if (path, text) not in logs.warned]:
         logs.warned.update((path, text) for text in doubts)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._calibration.ranges import FittedRanges, shear_levels
 from .._checks import Array, check_keys, check_version
+from .._data import clock
 from .._data.flocs import Flocs
 from .._ensemble.refinement import errors_of
 from .._ensemble.sweeps import sweep_system
@@ -234,6 +235,12 @@ def read_scenario(path: Path, steady: bool = False) -> Scenario:
                 raise ValueError(f"run.shear starts at {first:g} s; add an entry for time 0")
         elif "shear" in run:
             raise ValueError("run.shear is not used with [[tanks]]; each tank has its own shear")
+        if clock.are_dates(run.get("times")):
+            with located("run"):
+                run = {
+                    **run,
+                    "times": {"values": system.seconds(run["times"]).tolist(), "unit": "s"},
+                }
         times = None if steady or run.get("steady") else read_times(run, "run")
         unknowns = len(model.grid) * system.compartments
         if times is not None and times.size * unknowns > MAX_VALUES:

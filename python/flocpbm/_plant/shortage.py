@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._checks import Array
+from .._data import clock
 from .._data.schedule import Log
 from .._data.signal import Scheduled, Signal
 
@@ -18,12 +19,14 @@ class CutBack(Scheduled):
 
     __slots__ = ("_lacking", "_times", "_wanted")
 
-    def __init__(self, wanted: Signal, times: Array, supplied: Array, lacking: Array) -> None:
+    def __init__(
+        self, wanted: Signal, times: Array, supplied: Array, lacking: Array, start: str | None
+    ) -> None:
         is_new = np.append(True, (np.diff(times) > 0) | (np.diff(supplied) != 0))
         knots, values = times[is_new], supplied[is_new]
         changes = np.diff(values) != 0
         bends = np.append(True, changes) | np.append(changes, True)
-        schedule = Log(knots[bends], values[bends], "ramps", wanted.start)
+        schedule = Log(knots[bends], values[bends], "ramps", start)
         vars(schedule)["file"] = getattr(wanted.source, "file", "")
         super().__init__(wanted.name, schedule, wanted.unit)
         self._wanted, self._times, self._lacking = wanted, times, lacking
@@ -40,11 +43,13 @@ class CutBack(Scheduled):
         lacking = np.concatenate([[first], self._lacking[inside], [last]])
         volumes = np.diff(times) * (lacking[1:] + lacking[:-1]) / 2
         if volumes.any():
+            first = times[np.argmax(volumes > 0)]
+            date = f" ({clock.date_at(self.start, round(first))})" if self.start else ""
             yield (
                 f"cut back {self.name}",
                 f"the logged flows cannot always supply {self.name}, so it was cut back for "
                 f"{np.diff(times)[volumes > 0].sum():.6g} s, first at t = "
-                f"{times[np.argmax(volumes > 0)]:.6g} s, by {volumes.sum():.4g} m³ in all.",
+                f"{first:.6g} s{date}, by {volumes.sum():.4g} m³ in all.",
             )
 
 
@@ -90,9 +95,11 @@ def cut_back(
             given[draws[pipe] > 0] *= np.where(part > 1 - _ROUNDING, 0, 1 - part)
         if not is_short(matrix @ given, given).any():
             break
-    supplied = wanted.copy()
+    supplied, start = wanted.copy(), clock.earliest(signal.start for signal in signals)
     supplied[:, short] = given
     return [
-        CutBack(signal, times, own, lacking) if lacking.max() > _ROUNDING * own.max() else signal
+        CutBack(signal, times, own, lacking, start)
+        if lacking.max() > _ROUNDING * own.max()
+        else signal
         for signal, own, lacking in zip(signals, supplied, wanted - supplied, strict=True)
     ]

@@ -41,6 +41,22 @@ class Header:
         """The header's place in the file, or that of one heading."""
         return self.sheet.where(self.row, None if key is None else self.columns[key])
 
+    def group(self, key: str) -> str:
+        """The title, such as "Influent", that spans the column of `key` with some others."""
+        row = (
+            self.row
+            if "" in self.sheet.cells[self.row] and self.start > self.row + 1
+            else self.row - 1
+        )
+        titles = self.sheet.cells[row] if row >= 0 else []
+        if (
+            not 1 < sum(map(bool, titles)) < len(titles)
+            or not np.isnan(self.sheet.numbers[row]).all()
+        ):
+            return ""
+        title = next(filter(None, reversed(titles[: self.columns[key] + 1])), "")
+        return "" if title in key else title
+
     def written(self, key: str) -> str:
         """A heading without the unit that stands below it."""
         return self.sheet.cells[self.row][self.columns[key]] if self.start > self.row else ""

@@ -211,7 +211,16 @@ def _from_tables(
             export.table.notes[:0] = page.notes
             if several and not export.table.keyed:
                 export.table.label = page.title
-            read += samples.from_table(export, given, options, several or len(some) > 1)
+            try:
+                read += samples.from_table(export, given, options, several or len(some) > 1)
+            except ValueError as error:
+                others = [other.title for other, own in found if own and other is not page]
+                advice = (
+                    f". If that sheet is not wanted, choose one, as in sheet={others[0]!r}"
+                    if others
+                    else ""
+                )
+                raise ValueError(f"{error}{advice}") from None
     if not read:
         place = (tables[0].curves or tables[0].sizes)[0].where()
         raise ValueError(f"{place}: found sizes, but no values above 0; export the distribution")

@@ -119,7 +119,7 @@ class Source:
             raise ValueError(f"encoding must be a name such as 'cp1252', not {encoding!r}")
         separator = "\t" if separator in ("tab", r"\t") else separator
         if separator is not None and not (
-            isinstance(separator, str) and re.fullmatch(r'[^\w"\r\n\0]', separator)
+            isinstance(separator, str) and re.fullmatch(r'[^\w"\r\n\0]|_', separator)
         ):
             raise ValueError(f"separator must be one character, such as ';', not {separator!r}")
         name = os.fsdecode(path)

@@ -100,11 +100,18 @@ sample_name = Keywords(
     r"|amostra|campione|样品名称|サンプル名|試料名)\W*$"
 )
 #: A column whose numbers may name the series that each record is of.
-names_series = Keywords(r"site|station|run|jar|id|tag|sensor|location|test|batch|exp\w*|param\w*")
+names_series = Keywords(
+    r"site|station|run|jar|id|tag\w*|sensor|location|test|batch|exp\w*|param\w*"
+)
+#: One whose words name the place or the quantity that each record is of.
+names_source = Keywords(
+    r"site|station|tag\w*|sensor|location|param\w*|var(?:iable)?|point|stream|channel|analyte"
+    r"|mess?stelle|meetpunt|lieu"
+)
 minutes_first = Keywords(r"(?<!:)(?<!: )(?:mm?|mins?|minutes?) ?: ?(?:ss?|se[ck]\w*)")
 unit_key = Keywords(r"^(?:size )?units?\W*$")
 basis_key = Keywords(
-    r"units?|(?<!sample )(?<!source )type|bas(?:is|e)|distribution|weighting", "基準|基准"
+    r"units?|(?<!sample )(?<!source )type|bas(?:is|e)|distribution|weight(?:ing)?", "基準|基准"
 )
 shear = Keywords(r"^g|shear|gradient|scher\w*|cisaillement")
 _OTHER_VALUES = Keywords(r"diff|differential|freq\w*|chan|q[0-3]?|p[0-3]|haufigkeit", "頻度|频率")

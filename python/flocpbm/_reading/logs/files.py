@@ -58,7 +58,7 @@ class LogFile:
                 raise ValueError(
                     f"{found[0].sheet.name}: the sheet {titles[1]!r} holds such a table too; "
                     f"choose one of {unused.listed(list(map(repr, titles[:30])))}, as in "
-                    f"sheet={titles[0]!r}"
+                    f"sheet={max(found, key=_size).sheet.title!r}"
                 )
             if found:
                 return found[0]
@@ -70,7 +70,7 @@ class LogFile:
     def main_header(self) -> Header | None:
         """The header of the largest sheet's table, whatever its headings are."""
         found = self._headers(self.pages, None)
-        return max(found, key=lambda own: own.sheet.numbers.size, default=None)
+        return max(found, key=_size, default=None)
 
     def _headers(self, pages: list[Sheet], wanted: Test) -> list[Header]:
         return [own for page in pages if (own := headers.find(page, wanted, self.source.header))]
@@ -103,7 +103,7 @@ class LogFile:
             header.numbers.get(key, at + 1): key
             for at, (key, cells) in enumerate(table.columns.items())
             if key not in self._used
-            if not np.isnan(cells.numbers).all() or any(map(times.is_time, cells.sample(1)))
+            if not np.isnan(cells.numbers).all() or len({*cells.sample(200)}) > 1
         }
         above = np.flatnonzero(~np.isnan(sheet.numbers[: header.row]).all(axis=1))
         others = [repr(page.title) for page in self.pages if page.name != sheet.name]
@@ -140,3 +140,7 @@ def _may_name_rows(sheet: Sheet, wanted: Callable[[str], object]) -> bool:
     is_named = ~numeric & np.logical_or.accumulate(numeric[:, ::-1], axis=1)[:, ::-1]
     names = {sheet.cells[row][at] for row, at in np.argwhere(is_named).tolist()}
     return any(wanted(name) for name in names if name and not times.is_time(name))
+
+
+def _size(header: Header) -> int:
+    return int((~np.isnan(header.sheet.numbers)).sum())

@@ -23,7 +23,7 @@ _FLOW_NAMES = {
 _KINDS = {
     "turbidity": words.Keywords(r"turb|turbid\w+|trubung|[nf]tu|f[na]u", "浊度|濁度"),
     "tss": words.Keywords(r"tss|(?<!:)ss|mlss|ssc|spm|suspended (?:solids|sediment|matter)"),
-    "flow": words.Keywords(r"(?:in|out)?flow(?:rate)?|discharge|durchfluss|zufluss|debit|caudal"),
+    "flow": words.Keywords(r"(?:in|out)?flow(?:rate)?|discharge|durchfluss|zufluss|debie?t|caudal"),
 }
 _FLOW_SYMBOL = words.Keywords(r"^q(?![0-3])|^qin|mgd")
 _NOT_MEASURED = words.Keywords(
@@ -76,6 +76,15 @@ def kind_of_unit(heading: str) -> str | None:
     return "flow" if is_flow else None
 
 
+def has_other_unit(heading: str, variable: str) -> bool:
+    """Whether a heading states a unit that `variable` cannot have, as a flow's total does."""
+    try:
+        unit_of(heading, variable, None, "")
+    except ValueError:
+        return _in_brackets(heading) is not None
+    return False
+
+
 def example(heading: str, variable: str) -> str:
     """The argument that reads a column as `variable`, with a unit if its heading has none."""
     try:
@@ -116,7 +125,7 @@ def _multiple(text: str) -> float:
 
 
 def _in_brackets(heading: str) -> str | None:
-    match = re.search(r"[(\[]([^()\[\]]+)[)\]]$", re.sub(r" ?\(column \d+\)$", "", heading))
+    match = re.search(r"[(\[]([^()\[\]]+)[)\]]+$", re.sub(r" ?\(column \d+\)$", "", heading))
     return match[1].strip() if match else None
 
 
@@ -142,7 +151,7 @@ def _usual(kind: str, written: str, in_heading: bool) -> tuple[float, str] | Non
 
     def find(pattern: str) -> re.Match[str] | None:
         if in_heading:  # A number before the unit, as in "1000 m3/d", is a factor.
-            return re.search(rf"(?<![a-z\d/])(?<!\d )(?<!\d\d\d x )(?:{pattern})[)\]]?$", text)
+            return re.search(rf"(?<![a-z\d/])(?<!\d )(?<!\d\d\d x )(?:{pattern})[)\]]*$", text)
         return re.fullmatch(pattern, text)
 
     if kind == "tss":

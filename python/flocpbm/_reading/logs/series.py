@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ... import _checks as checks
-from ..._checks import Array
+from ..._data import clock
 from ..._errors import warn
 from ..._lazy import xr
 from .. import columns as mapping
@@ -63,12 +63,12 @@ def read_series(
         times, and ``"ignore"`` leaves a column out. Known headings need no entry.
     time : str, int or sequence of float, optional
         The heading or number of the times; needed if several columns could be meant. For a file
-        without times, a list with one for each record, in s or in `time_unit`.
+        without times, a list with one for each record: dates, or in s or `time_unit`.
     time_unit, unit, day_first, sheet, encoding, decimal, separator
         As for `read_psd`.
     start : str or datetime.datetime, optional
-        For a file with dates, the one that is time 0, such as ``"2025-03-14 06:00"``; by default
-        the earliest. ``time.attrs["start"]`` holds it.
+        The date that is time 0, such as ``"2025-03-14 06:00"``; by default the file's earliest, if
+        it has dates. ``time.attrs["start"]`` holds it.
     header, missing, date_format, timezone, thousands
         As for `read_psd`.
     where : dict, optional
@@ -161,7 +161,7 @@ def read(path: FilePath, options: dict[str, Any], opened: Opened, only: str = ""
     time, time_unit = mapping.with_time(entries, given("time"), given("time_unit"))
     listed = None
     if given("time") is not None and not isinstance(time, str | int):
-        listed = checks.vector("time", time, unit=time_unit if time_unit in DURATIONS else "s")
+        listed = time
     time_options = TimeOptions.of(options, time if listed is None else None, time_unit)
     unit, sort = words.unit_argument("unit", given("unit")), flag("sort", given("sort"))
     where = request.checked_where(given("where"))
@@ -180,7 +180,15 @@ def read(path: FilePath, options: dict[str, Any], opened: Opened, only: str = ""
         taken = [*used, *(key for key, entry in named.items() if entry.variable != "time")]
         table, found = timing.timed(table, time_options, used, taken, source.missing)
     else:
-        found = _listed(table, listed, time_options)
+        found = _listed(table, listed, time_options, time_unit)
+    for key, remark in timing.misplaced(table, found, used).items():
+        is_named = key in keys.values()
+        warnings.append(f"{remark}; it was {'read at the others' if is_named else 'left out'}.")
+        others = {
+            name: rest for name, own in others.items() if (rest := [k for k in own if k != key])
+        }
+    if not keys and not others:
+        raise ValueError(f"{table.name}: {warnings[-1]}")
     sizes = [key for name, key in keys.items() if variables.SIZE_NAME.fullmatch(name)]
     reader = variables.Reader(table, named, source.missing, unit, sizes)
     own = {name: reader.read(name, key) for name, key in keys.items()}
@@ -269,10 +277,16 @@ def _nothing_found(name: str, header: Header, only: str) -> ValueError:
     )
 
 
-def _listed(table: Table, listed: Array, options: TimeOptions) -> Elapsed:
+def _listed(table: Table, given: Any, options: TimeOptions, unit: Any) -> Elapsed:
+    """The user's own times, which may be dates."""
+    start = clock.start_of(given) if clock.are_dates(given) else None
+    unit = unit if unit in DURATIONS else "s"
+    listed = checks.vector("time", clock.on_clock("time", given, start), unit=unit)
     if listed.size != table.lines.size:
         raise ValueError(
             f"{table.name}: it has {table.lines.size} records, but time lists {listed.size}; "
             "give one time for each"
         )
+    if start:
+        return Elapsed(listed, "", starts=(clock.moment("time", start),))
     return Elapsed(listed * DURATIONS[options.unit or "s"], "")

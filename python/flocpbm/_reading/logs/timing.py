@@ -32,6 +32,8 @@ def timed(
     The columns `used` hold their values, and none that is `taken` holds a time.
     """
     options = replace(options, names=tuple(table.key(name, "time") for name in options.names))
+    if not options.names and len(owners := {*own_times(table, used).values()}) == 1:
+        options = replace(options, names=tuple(owners))
     others = {
         k: cells for k, cells in table.columns.items() if k not in taken or k in options.names
     }
@@ -41,6 +43,29 @@ def timed(
     table = _without_untimed(table, ways, used, missing, options)
     others = {key: table.columns[key] for key in others}
     return table, times.elapsed(others, ways, table.where, options)
+
+
+def own_times(table: Table, keys: Collection[str]) -> dict[str, str]:
+    """The column of dates before each of `keys`, if several that differ stand among values."""
+    found, dated, last = dict[str, str](), list[str](), ""
+    for key, cells in table.columns.items():
+        if (top := cells.sample(3)) and all(map(times.is_date, top)):
+            last = key
+        elif last and not np.isnan(cells.numbers).all():
+            dated += [last] if last not in dated else []
+            found |= {key: last} if key in keys else {}
+    differ = any(table.columns[key].texts() != table.columns[dated[0]].texts() for key in dated[1:])
+    return found if differ else {}
+
+
+def misplaced(table: Table, found: Elapsed, keys: Collection[str]) -> dict[str, str]:
+    """A remark for each of `keys` that has other dates beside it than those that were `found`."""
+    return {
+        key: f"{key!r} has times of its own, which time={table.header.numbers[own]} reads"
+        for key, own in own_times(table, keys).items()
+        if found.starts and own not in found.keys
+        if table.columns[own].texts() != table.columns[found.keys[0]].texts()
+    }
 
 
 def _no_time(table: Table, used: Collection[str]) -> ValueError:
@@ -127,19 +152,23 @@ def goes_back(table: Table, found: Elapsed, may_sort: bool) -> ValueError:
     return ValueError(f"{table.where(row)}: the time goes back from {before} to {after}; {remedy}")
 
 
-def _one_series(table: Table, found: Elapsed) -> str:
-    """The option that picks one of several series, if some column tells them apart."""
+def _one_series(table: Table, found: Elapsed, named_only: bool = False) -> str:
+    """The option that picks one of several series, if some column tells them apart.
+
+    With `named_only`, that column's heading must be one such as "Site" or "Tag".
+    """
     count = found.seconds.size
     for key, cells in table.columns.items():
-        is_text = np.isnan(cells.numbers).all()
-        is_name = is_text or words.names_series(key)
+        if named_only and not words.names_source(key):
+            continue
+        is_name = np.isnan(cells.numbers).all() or words.names_series(key)
         if key in found.keys or not is_name or not cells.filled.all():
             continue
         if len(set(cells.sample(5000))) > _MOST_SERIES:
             continue
         series = cells.distinct(cells.filled)
-        if 1 < len(series) <= min(_MOST_SERIES, count / 2) and all(
-            (np.diff(found.seconds[rows]) > 0).all() for rows in series.values()
+        if 1 < len(series) <= min(_MOST_SERIES, (count + 1) / 2) and all(
+            named_only or (np.diff(found.seconds[rows]) > 0).all() for rows in series.values()
         ):
             others = ", ".join(map(repr, list(series)[1:10]))
             return f"where={{{key!r}: {next(iter(series))!r}}} (the others are {others})"
@@ -147,21 +176,26 @@ def _one_series(table: Table, found: Elapsed) -> str:
 
 
 def repeated(table: Table, found: Elapsed, seconds: Array) -> list[str]:
-    """A warning if some of `seconds`, which are in order, are the same."""
-    if not (count := int((np.diff(seconds) == 0).sum())):
-        return []
-    series = _one_series(table, found)
+    """A warning if the records seem to be of several series. `seconds` are in order."""
+    count = int((np.diff(seconds) == 0).sum())
+    series = _one_series(table, found, named_only=not count)
     choice = f" If they are several series, choose one, as in {series}." if series else ""
+    if not count:
+        return (
+            [f"The records name several sources, and were read as one.{choice}"] if series else []
+        )
     return [f"{count} of the records repeat the time before them; all were kept.{choice}"]
 
 
 def counted_from(name: str, found: Elapsed, start: object, zone: datetime.tzinfo | None) -> Elapsed:
     """`found`, with the user's `start` as time 0. It is in `zone` if it states none."""
-    if not found.starts:
-        raise ValueError(f"{name}: it has no dates to count from start; leave it out")
     zero = clock.moment("start", start)
     if zone is not None and zero.tzinfo is None:
         zero = clock.moment("start", zero.replace(tzinfo=zone))
+    if not found.starts:
+        first = clock.date_at(str(zero), float(found.seconds[0]))
+        note = f"{found.note} Time 0 is {zero}, so the first record is at {first}."
+        return found._replace(starts=(zero,), note=note.strip(), is_dated_by_user=True)
     # Where the order of a date's fields is open, the reading that is nearest is meant.
     distances = [abs(own.replace(tzinfo=None) - zero.replace(tzinfo=None)) for own in found.starts]
     nearest, *others = sorted(distances)

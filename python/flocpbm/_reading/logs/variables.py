@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from .. import columns as mapping
-from .. import words
+from .. import unused, words
 from ..columns import Column
 from ..numbers import LENGTHS, suffix
 from . import quantities, values
@@ -75,7 +75,11 @@ def candidates(
         name = None if key in named or key in keys.values() else other_variable(key)
         if name and name not in keys and cells.filled.any():
             found.setdefault(name, []).append(key)
-    return found
+    return {
+        name: [key for key in own if len(own) == 1 or not quantities.has_other_unit(key, name)]
+        or own
+        for name, own in found.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -91,10 +95,13 @@ class Reader:
     def only(self, name: str, keys: list[str]) -> Variable:
         """The variable `name`, from the one among `keys` that could be it."""
         if len(keys) > 1:
-            listed = ", ".join(map(repr, keys[:-1][:20]))
+            header = self.table.header
+            each = [
+                repr(k) + (f" under {g!r}" if (g := header.group(k)) else "") for k in keys[:20]
+            ]
             raise ValueError(
-                f"{self.table.header.where()}: {listed} and {keys[-1]!r} could each be {name}; "
-                f"choose one, as in {quantities.example(keys[0], name)}"
+                f"{header.where()}: {unused.listed(each)} could each be {name}; choose one, as in "
+                f"{quantities.example(keys[0], name)}"
             )
         found = self.read(name, keys[0])
         found.notes.append(f"{keys[0]!r} was read as {name}.")

@@ -10,7 +10,7 @@ from .choice import time_columns
 from .forms import is_clock, is_day, is_time
 from .headings import HEADINGS, heads_time, in_heading, names_time
 from .joining import elapsed
-from .stamps import shape_of
+from .stamps import is_date, shape_of
 
 __all__ = [
     "HEADINGS",
@@ -22,6 +22,7 @@ __all__ = [
     "heads_time",
     "in_heading",
     "is_clock",
+    "is_date",
     "is_day",
     "is_time",
     "names_time",

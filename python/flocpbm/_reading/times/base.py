@@ -64,5 +64,7 @@ class Elapsed(NamedTuple):
     #: How to read the dates as the last of `starts`.
     other_reading: str = ""
     is_month_first: bool = False
+    #: Whether the file has no dates, and the user has said when its time 0 was.
+    is_dated_by_user: bool = False
     #: Why the records must not be sorted, if their times go back.
     disorder: str = ""

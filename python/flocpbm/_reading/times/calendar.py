@@ -162,6 +162,9 @@ def elapsed(
     stamps: Stamps, cells: Cells, keys: Sequence[str], place: Place, options: TimeOptions
 ) -> Elapsed:
     """The seconds from the earliest of `stamps`, which were read from `cells` under `keys`."""
+    if _are_months(stamps):
+        _, months, years = stamps.fields
+        stamps.fields = np.array([full_year(years), months, np.ones_like(months)])
     readings = _decided(stamps, cells, keys[0], place, options)
     days, *_ = readings.values()
     doubts = []
@@ -172,6 +175,12 @@ def elapsed(
         )
         readings, days = {"": restored}, restored
     wall = DAY * days + np.fmax(stamps.seconds, 0)
+    if (rolled := _past_midnight(stamps, wall)) is not None:
+        doubts.append(
+            f"The clock passes midnight while the date stays, so {(rolled != wall).sum()} of the "
+            "records were put on the next day."
+        )
+        wall = rolled
     if not stamps.fields[0].any() and not stamps.is_open.any():
         warning = "The dates have no year, so they were taken to follow one another."
         return from_wall(wall, keys, place, TimeOptions())._replace(starts=(), warnings=(warning,))
@@ -188,6 +197,27 @@ def elapsed(
         is_month_first=next(iter(readings)) == "mdy",
         disorder=found.disorder or _disorder(stamps, wall),
     )
+
+
+def _are_months(stamps: Stamps) -> bool:
+    """Whether dates like Jan-24 are months: each is the next, and the number changes in January."""
+    if stamps.fields[0].any() or stamps.is_open.any() or not np.isnan(stamps.seconds).all():
+        return False
+    steps = np.diff(12 * stamps.fields[2] + stamps.fields[1])
+    return bool(steps.size and (steps == 1).all())
+
+
+def _past_midnight(stamps: Stamps, wall: Array) -> Array | None:
+    """The wall times, if they are in order once each night is counted to the next date.
+
+    An operator's day may run from one morning to the next.
+    """
+    if not (back := np.diff(wall) < 0).any() or back.all() or _disorder(stamps, wall):
+        return None
+    is_new = np.append(True, np.diff(wall // DAY) != 0)
+    nights = np.cumsum(np.append(False, (np.diff(wall) <= -8 * zones.HOUR) & ~is_new[1:]))
+    rolled = wall + DAY * (nights - np.maximum.accumulate(np.where(is_new, nights, 0)))
+    return rolled if (np.diff(rolled) > 0).all() else None
 
 
 def _unswapped(stamps: Stamps, days: Array) -> Array | None:

@@ -52,10 +52,14 @@ def elapsed(columns: Columns, ways: list[list[str]], place: Place, options: Time
         return dated._replace(
             seconds=counted.seconds, note=counted.note, keys=(key, *dated.keys), starts=starts
         )
-    if (is_timeless and np.ptp(lag) < DAY) or (is_plain and (span < DAY or np.ptp(lag) < 7200)):
-        return counted
+    if counted.seconds.min() > 100 * max(span, DAY):  # No run starts so long before its records.
+        return _warned(dated, key)
     # A logger's dates are evenly spaced, unlike those at which samples were analysed.
-    is_logged = span >= DAY or (numbers.size > 2 and np.ptp(np.diff(dated.seconds)) == 0)
+    is_even = numbers.size > 2 and np.ptp(np.diff(dated.seconds)) == 0
+    is_analysed = not is_even and (span < DAY or np.ptp(lag) < 7200)
+    if (is_timeless and np.ptp(lag) < DAY) or (is_plain and is_analysed):
+        return counted
+    is_logged = is_even or span >= DAY
     return _warned(dated, key) if is_logged and not is_plain else _warned(counted, by_date[0])
 
 

@@ -15,7 +15,7 @@ from ..._checks import Array
 HOUR = 3600.0
 #: Hours ahead of UTC. CST is the American one only beside CDT, since it is also China's.
 _NAMED = {
-    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
+    **dict.fromkeys(("Z", "UT", "TU", "UTC", "GMT", "WET"), 0),
     **dict.fromkeys(("BST", "WEST", "CET", "MEZ"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET", "SAST"), 2),
     "EEST": 3,
@@ -98,7 +98,11 @@ def in_heading(key: str) -> str:
     if match := re.search(rf"(?=UTC|GMT){_OFFSET}", key.upper()):
         return match[0]
     names = re.findall(r"[A-Z][a-z]+/[A-Z]\w+|[A-Za-z]+", key)
-    named = (n for n in names if len(n) > 2 and (n.isupper() or "/" in n or n in ("utc", "gmt")))
+    named = (
+        n
+        for n in names
+        if (len(n) > 2 or n == "TU") and (n.isupper() or "/" in n or n in ("utc", "gmt"))
+    )
     return next(filter(known, named), "")
 
 
@@ -130,10 +134,10 @@ def offsets(zone: datetime.tzinfo, wall: Array) -> Array:
         rows = np.flatnonzero(day_of == day)[:: -1 if is_reversed else 1]
         before, after = np.transpose([_offsets_at(zone, time) for time in wall[rows].tolist()])
         twice = np.flatnonzero(before > after)
-        turns = np.flatnonzero(np.diff(wall[rows[twice]]) <= 0)
-        if turns.size:
-            second = twice[np.diff(wall[rows[twice]]).argmin() + 1 :]
-            before[second] = after[second]
+        steps = np.diff(wall[rows[twice]])
+        # Records that were sorted by their wall times have the two hours interleaved.
+        second = twice[steps.argmin() + 1 :] if (steps < 0).any() else twice[1:][steps == 0]
+        before[second] = after[second]
         found[rows] = np.where(before < after, np.nan, before)
     return np.asarray(found)
 
@@ -158,7 +162,7 @@ def clock_change(wall: Array) -> ClockChange | None:
         return None
     odd = np.flatnonzero((steps <= 0) | (steps > max(1.5 * usual, HOUR - 1)))
     odd = odd[(abs(steps[odd]) <= HOUR + 1.5 * usual) & (wall[odd] % 86400 < 4 * HOUR)]
-    odd = odd[((steps[odd] != 0) | (usual > HOUR - 60)) & (steps[odd] > -HOUR)]
+    odd = odd[steps[odd] > -HOUR]
     found = []
     for step in odd[:_MOST_STEPS_CHECKED].tolist():
         # The hour that was skipped or repeated holds the middle of the step.
