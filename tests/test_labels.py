@@ -155,7 +155,11 @@ CASES = [(name, place) for name, (_, arguments) in CALLS.items() for place in ma
 
 
 #: These keep their dates, as tests/plant/test_dated.py checks.
-TAKE_DATES = [("Schedule", ("times",)), ("Experiment", ("observed", "time"))]
+TAKE_DATES = [
+    ("Schedule", ("times",)),
+    ("Experiment", ("observed", "time")),
+    ("read_series", ("time",)),
+]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
