@@ -8,7 +8,7 @@ FUZZ_SECONDS ?= 600
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest $(PYTEST_ARGS)
-CORE := setup.py pyproject.toml $(wildcard $(addprefix pbmcore/*.,pyx pxd pxi h))
+CORE := setup.py pyproject.toml $(wildcard $(addprefix pbmcore/*.,pyx pxd pxi h) pbmcore/*/*.*)
 PACKAGE := $(CORE) MANIFEST.in $(shell find python -name '*.py')
 TREE := setup.py pyproject.toml MANIFEST.in README.md LICENSE pbmcore python tests \
 	validation examples benchmarks fuzz docs

@@ -17,10 +17,10 @@ from .report import duration, table
 
 #: By the first pattern that a sample's module and symbol match.
 PARTS = {
-    "Jacobian": r"add_jacobian|NewtonMatrix_form",
+    "Jacobian": r"_jacobian|_linearise|_form_",
     "Aggregation sums": r"_collide|_share\b|pbmcore_11aggregation",
     "Factorising": r"_eliminate|_invert|_decompose|_pivot|_factorise|openblas",
-    "Products with tables: linear solves, breakage, prediction": r"_product|NewtonMatrix|Fragments",
+    "Products with tables: linear solves, breakage, prediction": r"_product|linear\.|_redistribute",
     "Step control and vector sums": r"loops_|bdf\.|balance\.|libm\.",
     "Python, allocation and copies": r"",
 }

@@ -1,40 +1,40 @@
-from pbmcore.memory cimport Arena
-from pbmcore.sharing cimport Sharing
-from pbmcore.simd cimport PairLayout, PairSums
+from pbmcore.memory cimport Arena, CArena, Problem
+from pbmcore.sharing cimport CSharing, Sharing
+from pbmcore.simd cimport PairSums
 
+# A symmetric rate matrix, in the order that `pairs` reads it. Immutable.
+ctypedef struct CKernel:
+    const CSharing* pairs
+    double* table
+    double* outer_volumes   # of the flocs of each class, if they are larger than the pivots
+    double* reach           # (classes,), or NULL; see `set_reach`
 
-cdef class Pairs(Sharing):
-    cdef PairLayout layout
-
-    cdef Py_ssize_t find_runs(self, const double* floors) noexcept nogil
+# Evaluates the aggregation term. It holds working space.
+ctypedef struct CAggregation:
+    const CSharing* pairs
+    Py_ssize_t count, capacity      # of kernels, and of the next two arrays
+    const double** tables
+    double* scales                  # as `add_kernel` was given them
+    const double* outer_volumes     # the largest of the kernels', or NULL
+    double* mixture
+    const double* table             # their sum is `scale` times this; NULL if there are none
+    double scale
+    PairSums sums
 
 
 cdef class Kernel:
     cdef Arena arena
     cdef readonly Sharing pairs
-    cdef double* table
-    cdef double* outer_volumes  # of the flocs of each class, or NULL
-    cdef double* reach          # (classes,), or NULL; see `set_reach`
-
-    cdef int set_reach(self, const double[:, ::1] matrix) except -1
+    cdef CKernel c
 
 
-cdef class Aggregation:
-    cdef Arena arena
-    cdef Sharing pairs
-    cdef const double* table
-    cdef const double* outer_volumes  # the largest of the kernels', or NULL
-    cdef tuple kernels
-    cdef Py_ssize_t count, capacity   # of kernels, and of the next two arrays
-    cdef const double** tables
-    cdef double* given_scales
-    cdef double* mixture
-    cdef double scale
-    cdef PairSums sums
-
-    cdef int set_kernels(self, kernels, scales) except -1
-    cdef void set_scales(self, const double* scales) noexcept nogil
-    cdef void rates(self, const double* number, double* out) noexcept nogil
-    cdef void add_jacobian(
-        self, const double* number, double* matrix, Py_ssize_t stride
-    ) noexcept nogil
+cdef Problem init_aggregation(
+    CAggregation* self, CArena* arena, const CSharing* pairs
+) noexcept nogil
+cdef Problem clear_kernels(CAggregation* self, CArena* arena, Py_ssize_t room) noexcept nogil
+cdef void add_kernel(CAggregation* self, const CKernel* kernel, double scale) noexcept nogil
+cdef void mix_kernels(CAggregation* self, const double* scales) noexcept nogil
+cdef void aggregation_rates(CAggregation* self, const double* number, double* out) noexcept nogil
+cdef void add_aggregation_jacobian(
+    CAggregation* self, const double* number, double* matrix, Py_ssize_t stride
+) noexcept nogil

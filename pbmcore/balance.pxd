@@ -1,22 +1,29 @@
-from pbmcore.aggregation cimport Aggregation
-from pbmcore.breakage cimport Fragments
-from pbmcore.contents cimport Contents
-from pbmcore.forcing cimport Forcing
-from pbmcore.memory cimport Arena
-from pbmcore.system cimport System
+from pbmcore.aggregation cimport CAggregation
+from pbmcore.breakage cimport CFragments, Fragments
+from pbmcore.contents cimport CContents
+from pbmcore.forcing cimport CForcing, Forcing
+from pbmcore.sharing cimport Sharing
+from pbmcore.system cimport CSystem, CUnit, System
+
+ctypedef struct CBalance:
+    CSystem base
+    CUnit unit                      # as a stirred tank
+    CAggregation aggregation
+    const CFragments* fragments     # NULL if nothing breaks
+    CForcing* forcing               # NULL if the rates are held
+    double* breakage_rates
+    double* number
+    double* events
+    double* net
+    # For a signed scheme, whose terms act on point values while the state holds class contents.
+    CContents* contents
+    double* inner_jacobian
 
 
 cdef class Balance(System):
-    cdef Arena arena
-    cdef Aggregation aggregation
+    cdef CBalance balance
+    # What `balance` points to.
+    cdef Sharing pairs
+    cdef tuple kernels
     cdef Fragments fragments
     cdef Forcing forcing
-    cdef double* breakage_rates
-    cdef double* number
-    cdef double* events
-    cdef double* net
-    # For a signed scheme, whose terms act on point values while the state holds class contents.
-    cdef Contents contents
-    cdef double* inner_jacobian
-
-    cdef void load(self, const double* state) noexcept nogil

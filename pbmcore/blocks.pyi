@@ -1,5 +1,6 @@
-from pbmcore.compartments import Compartments
 from pbmcore.linear import NewtonMatrix
+from pbmcore.system import System
 
-class BlockNewtonMatrix(NewtonMatrix):
-    def __init__(self, system: Compartments) -> None: ...
+def block_order(system: System) -> list[int]: ...
+
+class BlockNewtonMatrix(NewtonMatrix): ...

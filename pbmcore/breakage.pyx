@@ -1,17 +1,13 @@
-"""Breakage: redistributing broken flocs over the classes of their fragments."""
+"""The table of fragments, made from memoryviews."""
 
-from pbmcore.memory cimport PAD, expect, padded
+from pbmcore.memory cimport expect
 from pbmcore.simd cimport loops
+
+include "numerics/breakage.pxi"
 
 
 cdef class Fragments:
-    """The net flocs that class i gains when one floc of class j breaks. Immutable.
-
-    `counts[i, j]` is read above the diagonal only or, if `is_signed`, on both sides of it. The
-    parent's own class loses the volume that the others gain, which conserves volume to rounding and
-    avoids the cancellation in `counts[j, j] - 1` when little breaks off. The first class does not
-    break.
-    """
+    """`counts[i, j]` flocs of class i from one of class j; see `init_fragments`. Immutable."""
 
     def __cinit__(
         self,
@@ -20,54 +16,14 @@ cdef class Fragments:
         bint is_signed=False,
     ):
         cdef Py_ssize_t n = volumes.shape[0]
-        cdef Py_ssize_t strips = padded(n) // PAD
-        cdef Py_ssize_t s, i, j, last, size = 0
-        cdef double ratio
+        expect("volumes", n, max(n, 1))
         expect("the fragment table", counts.shape[0], n)
         expect("each row of the fragment table", counts.shape[1], n)
-        self.classes = n
         self.arena = Arena()
-        self.first = <Py_ssize_t*>self.arena.take(strips, sizeof(Py_ssize_t))
-        self.width = <Py_ssize_t*>self.arena.take(strips, sizeof(Py_ssize_t))
-        self.second_moment_loss = self.arena.doubles(n)
-        cdef double* shed = self.arena.doubles(n)
-        for s in range(strips):
-            self.first[s] = last = s * PAD
-            for i in range(s * PAD, min(n, (s + 1) * PAD)):
-                last = max(last, i)
-                for j in range(1 if is_signed else i + 1, n):
-                    if counts[i, j] != 0 and i != j:
-                        shed[j] += counts[i, j] * volumes[i]
-                        ratio = volumes[i] / volumes[j]
-                        self.second_moment_loss[j] += counts[i, j] * ratio * (1 - ratio)
-                        self.first[s], last = min(self.first[s], j), max(last, j)
-            self.width[s] = last + 1 - self.first[s]
-            size += PAD * self.width[s]
+        self.arena.check(
+            init_fragments(&self.c, &self.arena.c, n, &volumes[0], &counts[0, 0], is_signed)
+        )
 
-        self.strips = self.arena.doubles(size)
-        cdef double* strip = self.strips
-        for s in range(strips):
-            for j in range(self.first[s], self.first[s] + self.width[s]):
-                for i in range(s * PAD, min(n if is_signed and j else j + 1, (s + 1) * PAD)):
-                    strip[i - s * PAD] = counts[i, j] if i != j else -shed[j] / volumes[j]
-                strip += PAD
-
-    cdef void redistribute(self, const double* events, double* out) noexcept nogil:
-        """Add to `out` the net result of `events[j]` breakages in each class. `out` is padded."""
-        cdef const double* strip = self.strips
-        cdef Py_ssize_t s
-        for s in range(padded(self.classes) // PAD):
-            loops.product(PAD, self.width[s], PAD, strip, events + self.first[s], out + s * PAD)
-            strip += PAD * self.width[s]
-
-    cdef void add_jacobian(
-        self, const double* rates, double* matrix, Py_ssize_t stride
-    ) noexcept nogil:
-        """Add the table, with column j times `rates[j]`, to a column-major matrix."""
-        cdef const double* strip = self.strips
-        cdef Py_ssize_t s, i, j
-        for s in range(padded(self.classes) // PAD):
-            for j in range(self.first[s], self.first[s] + self.width[s]):
-                for i in range(min(<Py_ssize_t>PAD, self.classes - s * PAD)):
-                    matrix[j * stride + s * PAD + i] += rates[j] * strip[i]
-                strip += PAD
+    @property
+    def classes(self):
+        return self.c.classes

@@ -1,36 +1,53 @@
-cimport cython
+from pbmcore.memory cimport Arena, CArena, Problem, doubles, shortage
+from pbmcore.system cimport CSystem, System
 
-from pbmcore.memory cimport Arena
-from pbmcore.system cimport System
+# What the solvers need of I - gamma J: `form`, then `factorise`, then `solve` at will. It is held
+# in units of each unknown's typical size. Numbers of flocs span many decades, and pivoting only
+# makes sense once they are scaled. Each kind of matrix is a struct that starts with this one.
+ctypedef struct CMatrix:
+    CSystem* system
+    Py_ssize_t size
+    Py_ssize_t stored       # the entries of its factors, and so the cost of a solve
+    Py_ssize_t block_size   # rows of a dense block; factorising costs about so many solves
+    double* scale           # (size,): 1 / typical
+    double* unscale         # (size,): typical
+
+    # Set the matrix for the Jacobian at `state`. state, typical: in, (size,).
+    void (*form)(
+        CMatrix* self, const double* state, double gamma, const double* typical
+    ) noexcept nogil
+
+    # The largest magnitude on the diagonal, or 1 if that is more. Call it after `form`.
+    double (*largest_diagonal)(CMatrix* self) noexcept nogil
+
+    # Add `column` (in, (size,)) to every column of the scaled matrix, once, after `form`. This is
+    # for a closed system, which has no running totals.
+    void (*add_to_columns)(CMatrix* self, const double* column) noexcept nogil
+
+    # Prepare for `solve`; false if the matrix is singular.
+    bint (*factorise)(CMatrix* self) noexcept nogil
+
+    # Replace a right-hand side by its solution. x: in and out, (size,), padded.
+    void (*solve)(CMatrix* self, double* x) noexcept nogil
+
+
+cdef inline Problem init_matrix(CMatrix* self, CArena* arena, CSystem* system) noexcept nogil:
+    self.system, self.size = system, system.size
+    self.scale, self.unscale = doubles(arena, self.size), doubles(arena, self.size)
+    return shortage(arena)
+
+
+cdef inline void set_typical(CMatrix* self, const double* typical) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(self.size):
+        self.unscale[i] = typical[i]
+        self.scale[i] = 1 / typical[i]
 
 
 cdef class NewtonMatrix:
     cdef Arena arena
     cdef System system
-    cdef Py_ssize_t size
-    cdef readonly Py_ssize_t stored  # the entries of its factors, and so the cost of a solve
-    cdef Py_ssize_t block_size       # rows of a dense block; factorising costs about so many solves
-    cdef double* scale               # (size,): 1 / typical
-    cdef double* unscale             # (size,): typical
-
-    cdef void form(self, const double* state, double gamma, const double* typical) noexcept nogil
-    cdef double largest_diagonal(self) noexcept nogil
-    cdef void add_to_columns(self, const double* column) noexcept nogil
-    cdef bint factorise(self) noexcept nogil
-    cdef void solve(self, double* x) noexcept nogil
-
-
-@cython.final
-cdef class DenseNewtonMatrix(NewtonMatrix):
-    cdef Py_ssize_t stride
-    cdef double* entries
-    cdef double* work
-    cdef double* reciprocals  # of the diagonal of U
-    cdef int* pivots
-
-    cdef bint decompose(self) noexcept nogil
-    cdef void forward(self, double* x, Py_ssize_t columns) noexcept nogil
-    cdef void backward(self, double* x) noexcept nogil
+    cdef CMatrix* c  # NULL in this base class
 
 
 cdef bint invert(

@@ -322,8 +322,14 @@ cdef void eliminate(
         matrix += stride
 
 
-cdef Loops table = Loops(
-    collide, share, sum_moments, share_moments, conserve, product, multiply, combine, dot, norm2,
-    weigh, eliminate,
-)
+cdef public void fill_loops(Loops* out) noexcept nogil:
+    """This is public for the library, in which no import fills a table."""
+    out[0] = Loops(
+        collide, share, sum_moments, share_moments, conserve, product, multiply, combine, dot,
+        norm2, weigh, eliminate,
+    )
+
+
+cdef Loops table
+fill_loops(&table)
 capsule = PyCapsule_New(&table, b"pbmcore.Loops", NULL)

@@ -7,8 +7,7 @@ def elimination_order(count, entries, limit):
     """Order the diagonal pivots by the rule of Markowitz, Management Science 3, 255 (1957).
 
     Each pivot is the one that changes the fewest entries. `entries` are the (row, column) pairs
-    off the diagonal of a matrix with `count` rows. Returns the order, and the set of the entries
-    that elimination changes, which may be new. Refuses factors of over `limit` entries.
+    off the diagonal of a matrix with `count` rows. Refuses factors of over `limit` entries.
     """
     in_row, in_column = [set() for _ in range(count)], [set() for _ in range(count)]
     for row, column in entries:
@@ -19,7 +18,7 @@ def elimination_order(count, entries, limit):
     costs = [len(in_row[k]) * len(in_column[k]) for k in range(count)]
     queue = [(cost, k) for k, cost in enumerate(costs)]
     heapify(queue)
-    order, changed, stored = [], set(), 0
+    order, stored = [], 0
     while queue:
         cost, pivot = heappop(queue)
         if cost != costs[pivot]:  # It has been eliminated, or queued again at another cost.
@@ -34,14 +33,12 @@ def elimination_order(count, entries, limit):
                 f"over {limit} blocks; use fewer pipes, vessels or classes"
             )
         for row in rows:
-            reached = columns - {row}
-            in_row[row] |= reached
+            in_row[row] |= columns - {row}
             in_row[row].remove(pivot)
-            changed.update([(row, column) for column in reached])
         for column in columns:
             in_column[column] |= rows - {column}
             in_column[column].remove(pivot)
         for k in rows | columns:
             costs[k] = len(in_row[k]) * len(in_column[k])
             heappush(queue, (costs[k], k))
-    return order, changed
+    return order

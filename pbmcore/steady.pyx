@@ -15,7 +15,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from pbmcore.blocks cimport newton_matrix
-from pbmcore.linear cimport NewtonMatrix
+from pbmcore.linear cimport CMatrix, NewtonMatrix
 from pbmcore.memory cimport Arena, expect
 from pbmcore.system cimport System
 
@@ -54,7 +54,8 @@ def find(
     cdef double allowed = MAX_SIGNED_UNDERSHOOT if system.is_signed else MAX_UNDERSHOOT
     expect("state", state.shape[0], n)
     expect("typical", typical.shape[0], n)
-    cdef NewtonMatrix matrix = newton_matrix(system)
+    cdef NewtonMatrix owner = newton_matrix(system)
+    cdef CMatrix* matrix = owner.c
     cdef Arena arena = Arena()
     cdef double* slope = arena.doubles(n)  # f(state)
     cdef double* trial = arena.doubles(n)  # the right-hand side, then d, then state + d
@@ -70,17 +71,17 @@ def find(
         iteration += 1
         PyErr_CheckSignals()
         with nogil:
-            matrix.form(&state[0], gamma, &typical[0])
-            stiffness = matrix.largest_diagonal()
+            matrix.form(matrix, &state[0], gamma, &typical[0])
+            stiffness = matrix.largest_diagonal(matrix)
             for i in range(n):
                 trial[i] = gamma * slope[i]
             if closed:
                 add_volume_constraint(matrix, &state[0], stiffness, trial, column)
             change = undershoot = INFINITY
-            if matrix.factorise():
-                matrix.solve(trial)
+            if matrix.factorise(matrix):
+                matrix.solve(matrix, trial)
                 change = undershoot = 0
-                steepness = TARGET_CHANGE * system.nonlinearity(trial)
+                steepness = TARGET_CHANGE * system.c.nonlinearity(system.c, trial)
                 for i in range(n):
                     change += fabs(trial[i]) * matrix.scale[i]
                     trial[i] += state[i]
@@ -109,7 +110,7 @@ cdef inline double step_factor(double change) noexcept nogil:
 
 
 cdef void add_volume_constraint(
-    NewtonMatrix matrix, const double* state, double weight, double* rhs, double* column
+    CMatrix* matrix, const double* state, double weight, double* rhs, double* column
 ) noexcept nogil:
     """Add "the shares sum to 1" to every equation, in proportion to the unknown's own share.
 
@@ -125,4 +126,4 @@ cdef void add_volume_constraint(
         total += state[i] * matrix.scale[i]
     for i in range(matrix.size):
         rhs[i] += (1 + weight * total) * state[i] * (1 - total) / total
-    matrix.add_to_columns(column)
+    matrix.add_to_columns(matrix, column)

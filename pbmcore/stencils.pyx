@@ -1,148 +1,22 @@
-"""Aggregation on a geometric grid, by the high-order scheme.
+"""The high-order scheme, made from a memoryview. numerics/stencils.pxi has the method."""
 
-A newborn floc is shared among six pivots by Lagrange weights in its diameter. That keeps the
-moments of volume of order 0, 1/3, ... 5/3: number, d32, volume and d43 among them. It extends the
-fixed pivot of S. Kumar and Ramkrishna, Chem. Eng. Sci. 51, 1311 (1996), which keeps two moments.
-Some weights are negative, so the state is signed.
+from pbmcore.memory cimport expect
+from pbmcore.sharing cimport Sharing
+from pbmcore.simd cimport loops
 
-Cell c runs from pivot c to the next, and a floc lies at ξ in it, from 0 to 1 by diameter. Its
-stencil is pivots c - 2 to c + 3. That slides inwards at the bottom of the grid, and narrows to four
-and two pivots at the top; a floc above the last pivot joins it by volume. Every weight is a
-polynomial in ξ, so a cell needs only the sums of ξ^p over its births. For the classes i <= j, ξ and
-the cell's distance from j depend on j - i alone, so those sums are taken for many j at once.
-
-The weights leave ripples of either sign above the largest real flocs. Open flocs catch others
-faster than in proportion to their solids, so a ripple there outgrows the rest. A positive one stops
-when the small flocs are used up. A negative one makes small flocs as it grows, and would never
-stop, so a negative class collides as if it were no lower than a floor. A resolved state lies far
-above that floor, and is untouched.
-"""
-
-cimport cython
-from libc.math cimport exp, expm1, fabs, floor, log, log1p
-from libc.string cimport memset
-
-from pbmcore.memory cimport PAD, expect, padded
-from pbmcore.simd cimport POINTS, PairSums, StencilLayout, loops
-
-# The cells at either end of the grid that have a stencil of their own.
-cdef Py_ssize_t LOW_CELLS = 2
-cdef Py_ssize_t HIGH_CELLS = 3
-# Below this ξ, the terms in ξ⁴ and ξ⁵ are left out. They are under 1e-9 of the first, and carry
-# neither number nor volume.
-cdef double FAR = 1e-3
-# The floor of a class, by `Kernel.reach`: these shares of all flocs and of the two classes beside
-# it. The second leaves alone the weights that stand for flocs of one size.
-cdef double FLOOR_OF_ALL = 0.005
-cdef double FLOOR_OF_NEIGHBOURS = 0.4
+include "numerics/stencils.pxi"
 
 
-@cython.final
 cdef class Stencils(Sharing):
     """The stencil of every aggregate. `volumes` must be geometric, with a ratio of 1.001 to 8."""
 
+    cdef CStencils stencils
+
     def __cinit__(self, const double[::1] volumes not None):
-        cdef Py_ssize_t n = volumes.shape[0], stride = padded(n)
-        cdef Py_ssize_t c, d, j, k, p, kind
-        cdef double excess, xi
-        cdef StencilLayout* s = &self.layout
-        self.set_volumes(volumes)
-        self.log_ratio = log(volumes[n - 1] / volumes[0]) / (n - 1)
-        if n < 8 or not 1.001 <= exp(self.log_ratio) <= 8:
-            raise ValueError("stencils need 8 or more classes, and a ratio of 1.001 to 8")
-        for j in range(1, n):
-            if fabs(log(volumes[j] / volumes[j - 1]) / self.log_ratio - 1) > 1e-5:
-                raise ValueError("stencils need a geometric grid")
-        self.is_signed = True
-        self.width = expm1(self.log_ratio / 3)
-
-        s.classes = n
-        s.offsets = <Py_ssize_t*>self.arena.take(n, sizeof(Py_ssize_t))
-        s.powers = self.arena.doubles(n * POINTS)
-        for d in range(n):
-            # The aggregate of the classes j - d and j lies this many classes above j.
-            excess = log1p(exp(-d * self.log_ratio)) / self.log_ratio
-            s.offsets[d] = <Py_ssize_t>floor(excess)
-            xi = expm1((excess - s.offsets[d]) * self.log_ratio / 3) / self.width
-            s.near += s.offsets[d] > 0
-            s.far += s.offsets[d] > 0 or xi > FAR
-            s.powers[d * POINTS] = 1
-            for p in range(1, POINTS if d < s.far else 4):
-                s.powers[d * POINTS + p] = s.powers[d * POINTS + p - 1] * xi
-        s.gain = self.arena.doubles(n)
-        for j in range(n):
-            s.gain[j] = 3 * self.width * volumes[j]
-        s.cells = n + s.offsets[0]
-        s.row = PAD + padded(stride + s.offsets[0]) + PAD
-        s.loss_start = 0
-        for j from 0 <= j < stride by PAD:
-            s.loss_start += PAD * min(j + PAD, n)
-        self.table_size = s.loss_start + n * stride
-        # The rows of moments; and between zeros the colliding flocs, net rates and slopes.
-        self.work_size = (POINTS + 3) * s.row
-
-        self.polynomials = self.arena.doubles(s.cells * POINTS * POINTS)
-        for c in range(s.cells):
-            self.set_polynomials(c)
-        s.interior = self.polynomials + LOW_CELLS * POINTS * POINTS
-        self.weights = self.arena.doubles((LOW_CELLS + 1 + HIGH_CELLS) * n * POINTS)
-        for c in range(n):
-            if c <= LOW_CELLS or c >= n - HIGH_CELLS:
-                kind = self.kind_of(c)
-                for d in range(n):
-                    k = (kind * n + d) * POINTS
-                    self.evaluate(c, s.powers[d * POINTS + 1], s.offsets[d] == 0, self.weights + k)
-
-    cdef Py_ssize_t first_pivot(self, Py_ssize_t cell) noexcept nogil:
-        """Where the six weights of `cell` begin. Those outside a narrowed stencil are zero."""
-        return min(max(cell - LOW_CELLS, 0), self.classes - POINTS)
-
-    cdef Py_ssize_t kind_of(self, Py_ssize_t cell) noexcept nogil:
-        """The row of `weights` for a cell below the last pivot's, or for that one."""
-        if cell < self.classes - HIGH_CELLS:
-            return min(cell, LOW_CELLS)
-        return LOW_CELLS + 1 + cell - (self.classes - HIGH_CELLS)
-
-    cdef void set_polynomials(self, Py_ssize_t cell) noexcept nogil:
-        cdef double* table = self.polynomials + cell * POINTS * POINTS
-        cdef double* row
-        cdef double a = self.width, node, other
-        cdef double[4] cube = [1, 3 * a, 3 * a * a, a * a * a]  # a floc's volume over the pivot's
-        cdef Py_ssize_t first = self.first_pivot(cell), top = self.classes - 1
-        cdef Py_ssize_t k, b, p, low = first
-        if cell >= top:
-            for p in range(4):
-                table[(POINTS - 1) * POINTS + p] = cube[p] * exp((cell - top) * self.log_ratio)
-        elif cell == top - 1:
-            # Two pivots keep number and volume, as in the fixed pivot.
-            table[(POINTS - 2) * POINTS] = 1
-            for p in range(1, 4):
-                table[(POINTS - 1) * POINTS + p] = cube[p] / expm1(self.log_ratio)
-                table[(POINTS - 2) * POINTS + p] = -cube[p] / expm1(self.log_ratio)
-        else:
-            if cell == top - 2:
-                low = cell - 1
-            for k in range(low, first + POINTS):
-                row = table + (k - first) * POINTS
-                row[0] = 1
-                node = expm1((k - cell) * self.log_ratio / 3) / a
-                for b in range(low, first + POINTS):
-                    if b != k:
-                        other = expm1((b - cell) * self.log_ratio / 3) / a
-                        for p in range(POINTS - 1, -1, -1):
-                            row[p] = ((row[p - 1] if p else 0) - other * row[p]) / (node - other)
-
-    cdef void evaluate(self, Py_ssize_t cell, double xi, bint net, double* out) noexcept nogil:
-        """Set `out` (POINTS,) to the weights of a floc at `xi`; if `net`, less one at the pivot."""
-        cdef const double* row = self.polynomials + cell * POINTS * POINTS
-        cdef Py_ssize_t k, p
-        for k in range(POINTS):
-            out[k] = 0
-            for p in range(POINTS - 1, 0, -1):
-                out[k] = (out[k] + row[p]) * xi
-            if not net:
-                out[k] += row[0]
-            row += POINTS
+        cdef Py_ssize_t n = volumes.shape[0]
+        expect("volumes", n, max(n, 2))
+        self.arena.check(init_stencils(&self.stencils, &self.arena.c, n, &volumes[0]))
+        self.c = &self.stencils.base
 
     def share(
         self,
@@ -154,152 +28,11 @@ cdef class Stencils(Sharing):
 
         Flocs beyond either end of the grid join the end class, keeping volume only.
         """
-        cdef Py_ssize_t n = self.classes, r, q, k, cell
-        cdef double place, total
-        cdef double[POINTS] weights
+        cdef Py_ssize_t n = self.c.classes, r, q
         expect("counts", counts.shape[0], volumes.shape[0])
         expect("each row of counts", counts.shape[1], volumes.shape[1])
         expect("out", out.shape[0], volumes.shape[0])
         expect("each row of out", out.shape[1], n)
         for r in range(volumes.shape[0]):
             for q in range(volumes.shape[1]):
-                if not volumes[r, q] > self.volumes[0]:
-                    out[r, 0] += counts[r, q] * volumes[r, q] / self.volumes[0]
-                elif volumes[r, q] >= self.volumes[n - 1]:
-                    out[r, n - 1] += counts[r, q] * volumes[r, q] / self.volumes[n - 1]
-                else:
-                    place = log(volumes[r, q] / self.volumes[0]) / self.log_ratio
-                    cell = min(<Py_ssize_t>place, n - 2)
-                    place = expm1(log(volumes[r, q] / self.volumes[cell]) / 3) / self.width
-                    self.evaluate(cell, place, False, weights)
-                    # The grid is geometric only to rounding, so the volume is made exact.
-                    cell, total = self.first_pivot(cell), 0
-                    for k in range(POINTS):
-                        total += weights[k] * self.volumes[cell + k]
-                    for k in range(POINTS):
-                        out[r, cell + k] += counts[r, q] * weights[k] * (volumes[r, q] / total)
-
-    cdef void pack(self, const double[:, ::1] matrix, double* table) noexcept nogil:
-        """The pairs (j - d, j), by blocks of PAD values of j and then by d; then the losses."""
-        cdef Py_ssize_t n = self.classes, stride = padded(n), block, d, i, j
-        cdef double* losses = table + self.layout.loss_start
-        cdef double rate
-        for block from 0 <= block < n by PAD:
-            for d in range(min(block + PAD, n)):
-                for j in range(max(block, d), min(block + PAD, n)):
-                    i = j - d
-                    # Flocs of one class meet half as often as the product of their numbers says.
-                    rate = table[j - block] = matrix[j, i] / 2 if d == 0 else matrix[j, i]
-                    losses[j * stride + i] += rate
-                    # If the aggregate stays in the larger floc's cell, that floc is neither lost
-                    # nor born again, which would cancel catastrophically for a tiny partner.
-                    if self.layout.offsets[d]:
-                        losses[i * stride + j] += rate
-                table += PAD
-
-    cdef void rates(
-        self, const double* table, double scale, const double* number, PairSums* sums, double* out
-    ) noexcept nogil:
-        cdef const StencilLayout* s = &self.layout
-        cdef Py_ssize_t n = self.classes, stride = padded(n), end, c, k, p, first
-        cdef double* moments = sums.work + PAD
-        cdef double* colliding = moments + POINTS * s.row
-        cdef double* net = colliding + s.row
-        cdef const double* polynomial
-        cdef double[POINTS] own
-        cdef double births
-        set_colliding(n, number, sums.reach, colliding, net + s.row)
-        memset(sums.work, 0, POINTS * s.row * sizeof(double))
-        loops.sum_moments(s, table, colliding, moments, sums.uptake)
-
-        memset(sums.loss, 0, stride * sizeof(double))
-        for c from 0 <= c < n by PAD:
-            # A floc is lost to larger partners, and to smaller ones that are near.
-            first = max(c - s.near, 0)
-            loops.product(
-                PAD, n - first, stride, table + s.loss_start + first * stride + c,
-                colliding + first, sums.loss + c,
-            )
-        memset(net - PAD, 0, s.row * sizeof(double))
-        # The end cells are shared one by one, and taken out of the sums that the loop reads.
-        for end in range(LOW_CELLS + HIGH_CELLS + s.cells - n):
-            c = end if end < LOW_CELLS else end - LOW_CELLS + n - HIGH_CELLS
-            for p in range(POINTS):
-                own[p], moments[p * s.row + c] = moments[p * s.row + c], 0
-            first = self.first_pivot(c)
-            for k in range(POINTS - 1 if c >= n - 1 else 0, POINTS):
-                polynomial = self.polynomials + (c * POINTS + k) * POINTS
-                births = 0
-                for p in range(POINTS):
-                    births += polynomial[p] * own[p]
-                net[first + k] += births
-        loops.share_moments(s, scale, moments, net, colliding, sums.loss, out)
-
-    cdef void add_jacobian(
-        self,
-        const double* table,
-        double scale,
-        const double* number,
-        PairSums* sums,
-        double* matrix,
-        Py_ssize_t stride,
-    ) noexcept nogil:
-        cdef const StencilLayout* s = &self.layout
-        cdef Py_ssize_t n = self.classes, top = n - 1, block, d, i, j, k, cell, first
-        cdef const double* colliding = sums.work + PAD + POINTS * s.row
-        cdef const double* weights
-        cdef double* small
-        cdef double* large
-        cdef double rate, by_small, by_large, beyond
-        cdef const double* slopes = colliding + 2 * s.row
-        for block from 0 <= block < n by PAD:
-            for d in range(min(block + PAD, n)):
-                for j in range(max(block, d), min(block + PAD, n)):
-                    i = j - d
-                    rate = scale * table[j - block]
-                    by_small = rate * colliding[j] * slopes[i]
-                    by_large = rate * colliding[i] * slopes[j]
-                    small, large = matrix + i * stride, matrix + j * stride
-                    small[i] -= by_small
-                    large[i] -= by_large
-                    if s.offsets[d]:
-                        small[j] -= by_small
-                        large[j] -= by_large
-                    cell = j + s.offsets[d]
-                    if cell > top:
-                        beyond = (self.volumes[i] + self.volumes[j]) / self.volumes[top]
-                        small[top] += by_small * beyond
-                        large[top] += by_large * beyond
-                        continue
-                    weights = self.weights + (self.kind_of(cell) * n + d) * POINTS
-                    first = self.first_pivot(cell)
-                    for k in range(POINTS):
-                        small[first + k] += by_small * weights[k]
-                    for k in range(POINTS):
-                        large[first + k] += by_large * weights[k]
-                table += PAD
-
-
-cdef void set_colliding(
-    Py_ssize_t n, const double* number, const double* reach, double* colliding, double* slopes
-) noexcept nogil:
-    """The flocs that collide in each class, and their derivative by that class (out, (n,)).
-
-    The Jacobian takes the floors as constant, which costs Newton's method little.
-    """
-    cdef Py_ssize_t j
-    cdef double held, least, total = 0, lowest = 0
-    for j in range(n):
-        colliding[j], slopes[j] = number[j], 1
-    for j in range(0 if reach == NULL else n):
-        total += max(number[j] * reach[j], 0.0)
-        lowest = min(lowest, number[j] * reach[j])
-    if lowest < -FLOOR_OF_ALL * total:
-        for j in range(1, n - 1):
-            held = max(number[j - 1] * reach[j - 1], 0.0) + max(number[j + 1] * reach[j + 1], 0.0)
-            least = -(FLOOR_OF_ALL * total + FLOOR_OF_NEIGHBOURS * held) / reach[j]
-            if number[j] < least:
-                colliding[j], slopes[j] = least, 0
-    # The top class keeps all that it catches, so it has no other way back to zero.
-    if number[n - 1] < 0:
-        colliding[n - 1], slopes[n - 1] = -number[n - 1], -1
+                place_flocs(&self.stencils, volumes[r, q], counts[r, q], &out[r, 0])

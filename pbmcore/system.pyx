@@ -1,53 +1,41 @@
-"""What the solvers need of a set of equations."""
+"""A set of equations as Python and compiled hosts see it. system.pxd has the interface."""
 
 import numpy as np
-
-from libc.string cimport memset
 
 from pbmcore.memory cimport expect
 
 
 cdef class System:
-    """dy/dt = f(y) with `size` unknowns. This base class is f = 0; subclasses override it.
+    """dy/dt = f(y) with `size` unknowns. This base class has none.
 
     A system holds working space, so one thread uses it at a time.
     """
 
+    def __cinit__(self, *args, **kwargs):
+        self.arena = Arena()
+
+    cdef void adopt(self, CSystem* system, CUnit* unit) noexcept:
+        """Stand for a subclass's finished `system`."""
+        self.c, self.unit = system, unit
+        self.size, self.is_signed = system.size, system.is_signed
+        self.clarifiers, self.gauges = system.clarifiers, system.gauges
+
     cdef void rhs(self, const double* state, double* out) noexcept nogil:
         """Write f(state) to `out`. Both hold `size` values; nothing is checked."""
-        memset(out, 0, self.size * sizeof(double))
+        if self.c != NULL:
+            self.c.rhs(self.c, state, out)
 
     cdef void add_jacobian(
         self, const double* state, double* matrix, Py_ssize_t stride
     ) noexcept nogil:
         """Add df[i]/dy[j] to `matrix[j * stride + i]`; nothing is checked."""
-
-    cdef void move_to(self, double begin, double elapsed) noexcept nogil:
-        """Set the inputs that change with time to their values at `begin + elapsed`.
-
-        No input jumps or bends in between; one that jumps at `begin` has its later value.
-        """
-
-    cdef double nonlinearity(self, const double* step) noexcept nogil:
-        """How far a change of state (in, (size,)) outruns the Jacobian: 1 is as far as it holds.
-
-        This is for rates that depend so steeply on a small part of the state that a limit on the
-        change of the whole does not keep them near their tangent. Other systems return 0.
-        """
-        return 0
-
-    cdef void inspect(
-        self, const double* state, const double* atol, Py_ssize_t vessel, Findings* findings
-    ) noexcept nogil:
-        """Update `findings` for `state`, at or near which `rhs` was last called.
-
-        `atol` holds the absolute tolerances, and `vessel` is the number of the first vessel.
-        Each layer of a clarifier counts as a vessel.
-        """
+        if self.c != NULL:
+            add_system_jacobian(self.c, state, matrix, stride)
 
     def set_time(self, double begin, double elapsed):
-        """`move_to`, for an integrator written in Python."""
-        self.move_to(begin, elapsed)
+        """`CSystem.move_to`, for an integrator written in Python."""
+        if self.c != NULL:
+            self.c.move_to(self.c, begin, elapsed)
 
     def derivative(self, const double[::1] state not None):
         """f(state), as a new array."""

@@ -1,12 +1,19 @@
 cimport cython
 
+ctypedef struct CTimeline:
+    Py_ssize_t count
+    const double* times
+    const double* values
+    bint ramps
+    # The piece last looked up: its start, and the value and slope just after that.
+    double begin, value, slope
+
 
 @cython.final
 cdef class Timeline:
     cdef const double[::1] times
     cdef const double[::1] values
-    cdef bint ramps
-    # The piece last looked up: its start, and the value and slope just after that.
-    cdef double begin, value, slope
+    cdef CTimeline c
 
-    cdef double at(self, double begin, double elapsed) noexcept nogil
+
+cdef double level_at(CTimeline* self, double begin, double elapsed) noexcept nogil

@@ -1,4 +1,4 @@
-"""Between the contents of classes and point values; `pbmcore.contents` has the method."""
+"""Between the contents of classes and point values; pbmcore/numerics/contents.pxi says how."""
 
 import functools
 

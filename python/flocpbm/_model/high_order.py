@@ -1,4 +1,4 @@
-"""The Python side of the high-order scheme. `pbmcore.stencils` describes the method.
+"""The Python side of the high-order scheme. pbmcore/numerics/stencils.pxi has the method.
 
 Its terms act on *point values*: the volume density at each pivot, times the width of a class. The
 state holds class contents, as in the other schemes, and `pbmcore.contents` converts between them.

@@ -11,10 +11,30 @@ limit in clear water. `thin` is at most 1 / r, where V X is greatest.
 
 from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
 
-cdef double E = 2.718281828459045
-cdef int MAX_ITERATIONS = 20
-cdef double LAST_CHANGE = 1e-6          # Halley's method cubes the error, so a next would be lost
-cdef double NEAR_BRANCH_POINT = -0.25   # below this, W is started from its series about -1 / e
+cdef const double E = 2.718281828459045
+cdef const int HALLEY_ITERATIONS = 20
+cdef const double LAST_CHANGE = 1e-6         # Halley's method cubes the error, so a next is lost
+cdef const double NEAR_BRANCH_POINT = -0.25  # below this, W starts from its series about -1 / e
+
+# The flux of sludge g(X) = (water + V(X)) X in one zone of a clarifier.
+ctypedef struct FluxCurve:
+    double water        # the water's velocity, downwards
+    double peak         # the X at which g has its local maximum; -infinity if it has none
+    double trough       # the X at which g has its local minimum; infinity if it has none
+    double peak_flux
+    double trough_flux
+
+# A layer's solids X, with V(X) and the derivative of X V(X).
+ctypedef struct Sludge:
+    double solids
+    double velocity
+    double wave_speed
+
+# A value on a face, and its derivatives by the solids of the layers above and below.
+ctypedef struct FaceValue:
+    double value
+    double by_above
+    double by_below
 
 
 cdef double lambert_w(double z, bint lower) noexcept nogil:
@@ -33,7 +53,7 @@ cdef double lambert_w(double z, bint lower) noexcept nogil:
         w = log(-z) - log(-log(-z))
     else:
         w = log1p(z)
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(HALLEY_ITERATIONS):
         growth = exp(w)
         residual = w * growth - z
         change = residual / (growth * (w + 1) - (w + 2) * residual / (2 * w + 2))

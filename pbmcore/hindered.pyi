@@ -1,1 +1,0 @@
-# This module has only a Cython interface; see hindered.pxd.

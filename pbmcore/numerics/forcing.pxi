@@ -1,0 +1,81 @@
+"""The rates of a vessel whose laws follow inputs that change with time.
+
+Each row of `powers` is a coefficient and then an exponent for each timeline. There is a row for
+each kernel, one for the efficiency that multiplies them all, and three for breakage: a factor, a
+barrier and a cap. The breakage rate is min(factor shape, cap), or, if `activated`, min(factor
+exp(-barrier / shape), cap). With no `shape` nothing breaks.
+"""
+
+from libc.math cimport NAN, exp, pow
+
+from pbmcore.memory cimport CArena, Problem, copy_of, doubles, shortage, take
+from pbmcore.timeline cimport CTimeline
+
+
+cdef Problem init_forcing(
+    CForcing* self,
+    CArena* arena,
+    Py_ssize_t inputs,
+    Py_ssize_t rows,
+    const double* powers,
+    Py_ssize_t classes,
+    const double* shape,
+    bint activated,
+) noexcept nogil:
+    """powers: in, (rows, inputs + 1). shape: in, (classes,). The caller fills in `timelines`."""
+    cdef Py_ssize_t k
+    if rows < 4:
+        return "there must be at least four rows of powers"
+    self.inputs, self.terms, self.classes, self.activated = inputs, rows - 4, classes, activated
+    self.powers = copy_of(arena, rows * (inputs + 1), powers)
+    self.timelines = <CTimeline**>take(arena, inputs, sizeof(CTimeline*))
+    self.levels, self.scales = doubles(arena, inputs), doubles(arena, self.terms)
+    if classes:
+        self.shape = copy_of(arena, classes, shape)
+    if arena.is_exhausted:
+        return shortage(arena)
+    for k in range(inputs):
+        self.levels[k] = NAN
+    return NULL
+
+
+cdef double power_law(const CForcing* self, Py_ssize_t row) noexcept nogil:
+    cdef const double* powers = self.powers + row * (self.inputs + 1)
+    cdef double value = powers[0], exponent
+    cdef Py_ssize_t k
+    for k in range(self.inputs):
+        exponent = powers[k + 1]
+        if exponent == 1:
+            value *= self.levels[k]
+        elif exponent != 0 and value != 0:
+            value *= pow(self.levels[k], exponent)
+    return value
+
+
+cdef bint update_forcing(
+    CForcing* self, double begin, double elapsed, double* breakage_rates
+) noexcept nogil:
+    """Set `scales` and `breakage_rates` (out, (classes,)); false if no input has changed."""
+    cdef Py_ssize_t k
+    cdef double level, efficiency, factor, barrier, cap
+    cdef bint changed = False
+    for k in range(self.inputs):
+        level = level_at(self.timelines[k], begin, elapsed)
+        changed |= level != self.levels[k]
+        self.levels[k] = level
+    if not changed:
+        return False
+    efficiency = power_law(self, self.terms)
+    for k in range(self.terms):
+        # Where nothing collides, an efficiency that diverges does no harm.
+        factor = power_law(self, k)
+        self.scales[k] = factor * efficiency if factor != 0 else 0
+    factor, cap = power_law(self, self.terms + 1), power_law(self, self.terms + 3)
+    if self.activated and factor != 0:
+        barrier = power_law(self, self.terms + 2)
+        for k in range(self.classes):
+            breakage_rates[k] = min(factor * exp(-barrier / self.shape[k]), cap)
+    else:
+        for k in range(self.classes):
+            breakage_rates[k] = min(factor * self.shape[k], cap)
+    return True
