@@ -8,7 +8,7 @@ FUZZ_SECONDS ?= 600
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest $(PYTEST_ARGS)
-CORE := setup.py pyproject.toml $(wildcard $(addprefix pbmcore/*.,pyx pxd pxi h) pbmcore/*/*.*)
+CORE := setup.py pyproject.toml $(wildcard $(addprefix pbmcore/*.,pyx pxd pxi h) $(addprefix pbmcore/*/*.,pyx pxi h))
 PACKAGE := $(CORE) MANIFEST.in $(shell find python -name '*.py')
 TREE := setup.py pyproject.toml MANIFEST.in README.md LICENSE pbmcore python tests \
 	validation examples benchmarks fuzz docs
@@ -20,7 +20,7 @@ export PIP_COMPILE = 0
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test lint benchmark validation-docs qsdsan sanitize test-scalar test-oldest \
-	check-packaging fuzz clean
+	check-packaging fuzz clean openmodelica sanitize-library
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 
@@ -55,7 +55,7 @@ fuzz: .venv/core .venv/extra-fuzz
 	! find build/fuzz/*/finds -type f | grep .
 
 clean:
-	rm -rf .venv build dist out *.egg-info pbmcore/*.so
+	rm -rf .venv build dist out *.egg-info pbmcore/*.so pbmcore/library/*.so
 
 # The everyday environment. The install is editable, so only the core needs rebuilding.
 
@@ -118,6 +118,18 @@ qsdsan: build/wheel/built
 	$(call apart,qsdsan)
 	"$(OWN)" $(PIP) --no-deps --force-reinstall build/wheel/*.whl
 	$(IN_COPY) "$(OWN)" examples/qsdsan_unit.py
+	$(IN_COPY) "$(OWN)" examples/qsdsan_gujer.py
+
+OPENMODELICA ?= $(CURDIR)/build/openmodelica
+
+$(OPENMODELICA)/bin/omc:
+	micromamba create --yes --quiet --channel conda-forge --prefix "$(OPENMODELICA)" omcompiler
+
+openmodelica: .venv/core $(OPENMODELICA)/bin/omc
+	micromamba run --prefix "$(OPENMODELICA)" "$(CURDIR)/$(BIN)/python" examples/modelica/compare.py
+
+sanitize-library: .venv/core .venv/extra-test
+	$(BIN)/python -m fuzz.library build/fuzz/library --seconds $(FUZZ_SECONDS)
 
 check-packaging: build/wheel/built
 	PYTHON="$(PYTHON)" bash .ci/check-packaging build/wheel/*.whl

@@ -35,6 +35,11 @@ LEFT_OUT = ({"loops_avx512"} if WINDOWS else set()) if X86 else set(WIDE)
 UNALIGNED_MOVES = "-Wa,-muse-unaligned-vector-move"
 # Cython's memoryview code is compiled once, into this module, and not into each of the others.
 SHARED = "pbmcore._cyutility"
+# The library that runs without Python. It is built as an extension would be, but never imported.
+LIBRARY = "pbmcore.library.library"
+LIBRARY_FILE = (
+    "flocpbm.dll" if WINDOWS else "libflocpbm.dylib" if "macos" in PLATFORM else "libflocpbm.so"
+)
 BUILD = "build/checked" if CHECKED else "build"
 
 
@@ -61,6 +66,50 @@ class Build(build_ext):
                 extension.extra_compile_args += ["-g0"]
         super().build_extensions()
 
+    def get_ext_filename(self, fullname: str) -> str:
+        if fullname.rpartition(".")[2] != "library":
+            return super().get_ext_filename(fullname)
+        return os.path.join(*fullname.split(".")[:-1], LIBRARY_FILE)
+
+    def build_extension(self, extension: Extension) -> None:
+        if extension.name == LIBRARY:
+            self.build_library(extension)
+        else:
+            super().build_extension(extension)
+
+    def build_library(self, library: Extension) -> None:
+        """Compile its own C and that of each kind of loops a second way; see without_python.h."""
+        loops = {own.name.partition("loops_")[2]: own for own in self.extensions}
+        del loops[""]
+        parts = {
+            "library": (
+                library,
+                ["CYTHON_EXTERN_C FLOCPBM_API", *(f"PBM_{k.upper()}" for k in loops)],
+            ),
+            **{name: (own, [f"fill_loops pbm_loops_{name}"]) for name, own in loops.items()},
+        }
+        is_gnu, objects = self.compiler.compiler_type != "msvc", []
+        folder = Path(self.build_temp, "library")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, (extension, macros) in parts.items():
+            generated = Path(extension.sources[0]).resolve().as_posix()
+            lines = ['#include "without_python.h"', *(f"#define {macro}" for macro in macros)]
+            source = folder / f"{name}.c"
+            source.write_text("\n".join([*lines, f'#include "{generated}"', ""]), "utf-8")
+            own = ["-fvisibility=hidden", "-Wno-unused-function"] if is_gnu else []
+            objects += self.compiler.compile(
+                [str(source)],
+                include_dirs=library.include_dirs,
+                extra_postargs=[*extension.extra_compile_args, *own],
+            )
+        # On Linux, the link fails if any of Python's symbols is left.
+        strict = ["-lm", "-Wl,-z,defs", "-Wl,-Bsymbolic"] if "linux" in PLATFORM else []
+        self.compiler.link_shared_object(
+            objects,
+            self.get_ext_fullpath(library.name),
+            extra_postargs=[*library.extra_link_args, *strict],
+        )
+
 
 extensions = [
     Extension(
@@ -72,6 +121,9 @@ extensions = [
     for source in sorted(Path("pbmcore").glob("*.pyx"))
     if source.stem not in LEFT_OUT
 ]
+extensions.append(
+    Extension(LIBRARY, ["pbmcore/library/library.pyx"], include_dirs=["pbmcore", "pbmcore/library"])
+)
 
 setup(
     packages=[*find_packages("python"), "flocpbm._examples", "pbmcore"],
@@ -83,7 +135,7 @@ setup(
     package_data={
         "flocpbm": ["py.typed"],
         "flocpbm._examples": EXAMPLES,
-        "pbmcore": ["*.pxd", "*.pyi", "*.h", "py.typed"],
+        "pbmcore": ["*.pxd", "*.pyi", "*.h", "library/flocpbm.h", "py.typed"],
     },
     include_package_data=False,
     ext_modules=cythonize(

@@ -106,3 +106,16 @@ def smooth_percentiles(
             accumulate_points(n, &points[row, 0], &volumes[0], held, below)
             for k in range(shares.shape[0]):
                 out[k, row] = smooth_percentile(n, below, &log_edges[0], shares[k])
+
+
+def shares_below(const double[:, ::1] held not None, double place, double[::1] out not None):
+    """Write to `out` the share of each row of `held` in its first `place` classes."""
+    cdef Py_ssize_t row, n = held.shape[1]
+    expect("each row of held", n, max(n, 8))
+    expect("out", out.shape[0], held.shape[0])
+    if not 0 <= place <= n:
+        raise ValueError(f"place must be from 0 to {n}, not {place}")
+    cdef Arena arena = Arena()
+    cdef double* below = arena.doubles(n + 1)
+    for row in range(held.shape[0]):
+        out[row] = share_below(n, &held[row, 0], place, below)

@@ -1,10 +1,11 @@
-"""Mean sizes and percentiles of one distribution."""
+"""Mean sizes, percentiles and cuts of one distribution."""
 
-from libc.math cimport NAN, exp, sqrt
+from libc.math cimport NAN, cbrt, exp, sqrt
 
 cdef enum:
     SUMMARY_COUNT = 7
     EDGES = 8  # the class edges through which `smooth_percentile` lays a polynomial
+    CUT_EDGES = 6  # and `share_below`
 
 
 cdef void summarise_row(
@@ -123,3 +124,29 @@ cdef double crossing(
             break
         guess = guess + step if low < guess + step < high else (low + high) / 2
     return guess
+
+
+cdef double share_below(
+    Py_ssize_t n, const double* held, double place, double* below
+) noexcept nogil:
+    """The share of `held`, the contents of 8 or more classes, in the first `place` of them.
+
+    The sum below each edge is interpolated by a polynomial in its cube root, which follows a thin
+    tail closely. The end classes hold flocs of one size, and stay out of it. below: (n + 1,).
+    """
+    cdef Py_ssize_t i, k, first, cut = min(<Py_ssize_t>place, n - 1)
+    cdef double weight, found, running = 0, root = 0
+    below[0] = 0
+    for i in range(n):
+        running += held[i]
+        below[i + 1] = max(below[i], running)
+    found = below[cut] + (place - cut) * (below[cut + 1] - below[cut])
+    if 0 < cut < n - 1:
+        first = min(max(cut + 1 - CUT_EDGES // 2, 1), n - CUT_EDGES)
+        for k in range(first, first + CUT_EDGES):
+            weight = 1
+            for i in range(first, first + CUT_EDGES):
+                weight *= 1 if i == k else (place - i) / (k - i)
+            root += weight * cbrt(below[k])
+        found = min(max(root * root * root, below[cut]), below[cut + 1])
+    return found / below[n] if below[n] > 0 else 0

@@ -30,6 +30,7 @@ ctypedef struct Vessel:
 ctypedef struct Pipe:
     Py_ssize_t vessel   # that it leaves, or OUTSIDE
     Py_ssize_t port
+    Py_ssize_t entered  # the vessel that it enters, or OUTSIDE
     Py_ssize_t origin   # the compartment that it leaves, or OUTSIDE
     Py_ssize_t target   # the compartment that it enters, or OUTSIDE
     double flow         # m³/s
@@ -128,7 +129,7 @@ cdef Problem add_vessel(CNetwork* self, const CUnit* unit, double volume) noexce
 cdef Problem add_pipe(
     CNetwork* self, Py_ssize_t origin, Py_ssize_t port, Py_ssize_t target
 ) noexcept nogil:
-    cdef Pipe pipe = Pipe(origin, port, _OUTSIDE, _OUTSIDE, 0, 0)
+    cdef Pipe pipe = Pipe(origin, port, target, _OUTSIDE, _OUTSIDE, 0, 0)
     if not (_OUTSIDE <= origin < self.vessel_count and _OUTSIDE <= target < self.vessel_count):
         return "each end of a pipe must be a vessel or OUTSIDE"
     if not 0 <= port < (1 if origin == _OUTSIDE else self.vessels[origin].unit.ports):

@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from ._ensemble.refinement import grid_error
     from ._ensemble.sweeps import sweep
     from ._errors import FitWarning, GridWarning, NoSteadyStateError, SolverError
+    from ._export.fmu import export_fmu
+    from ._export.gujer import export_gujer
+    from ._export.library import export_c
     from ._laws.base import PowerOfShear
     from ._laws.custom import CustomLaw
     from ._plant.clarifier import Clarifier
@@ -70,6 +73,9 @@ __all__ = [
     "collision",
     "compare",
     "efficiency",
+    "export_c",
+    "export_fmu",
+    "export_gujer",
     "fit",
     "fit_power_of_shear",
     "fragments",
@@ -108,6 +114,9 @@ _HOMES = {
     "Tank": "_public.tank",
     "TankNetwork": "_public.network",
     "compare": "_calibration.comparison",
+    "export_c": "_export.library",
+    "export_fmu": "_export.fmu",
+    "export_gujer": "_export.gujer",
     "fit": "_calibration.fitting",
     "fit_power_of_shear": "_calibration.power",
     "grid_error": "_ensemble.refinement",

@@ -175,12 +175,19 @@ class _Supernatant(_Observable):
             )
         return flocs
 
-    def _remaining(
-        self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool, each: Array
-    ) -> Array:
-        """The sum of an amount that `each` floc has, over the flocs still found at the depth."""
+    def _each(self, grid: Grid, flocs: Flocs | None) -> Array:
+        """What one floc of each class adds to the reading, if it is still found at the depth."""
+        raise NotImplementedError
+
+    def _shares(self, grid: Grid, flocs: Flocs | None, smooth: bool) -> tuple[Array, bool]:
+        """The share of each class that is still found, and whether to read that cut smoothly."""
         shares = self._material(flocs)._slower(grid, self.depth / self.settling_time)
-        if not smooth or (np.diff(shares) > 0).any():
+        return shares, smooth and not (np.diff(shares) > 0).any()
+
+    def _remaining(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
+        """The sum of `_each` over the flocs still found at the depth."""
+        (shares, smooth), each = self._shares(grid, flocs, smooth), self._each(grid, flocs)
+        if not smooth:
             return np.asarray(number @ (each * shares))
         points = converted(grid, number, to_points=True) * (each / grid.volumes)
         held = converted(grid, points, to_points=False) * grid.volumes
@@ -218,8 +225,10 @@ class SupernatantTSS(_Supernatant):
     _labels: ClassVar[dict[str, str]] = {"units": "kg/m3", "long_name": "solids in the supernatant"}
 
     def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
-        solids = grid.volumes * self._material(flocs)._content
-        return self._remaining(grid, flocs, number, smooth, solids)
+        return self._remaining(grid, flocs, number, smooth)
+
+    def _each(self, grid: Grid, flocs: Flocs | None) -> Array:
+        return grid.volumes * self._material(flocs)._content
 
 
 @dataclass(frozen=True)
@@ -250,8 +259,10 @@ class SupernatantTurbidity(_Supernatant):
     offset: float = parameter("", 0.0)
 
     def _values(self, grid: Grid, flocs: Flocs | None, number: Array, smooth: bool) -> Array:
-        area = self._remaining(grid, flocs, number, smooth, _areas(grid, flocs))
-        return self.slope * area + self.offset
+        return self._remaining(grid, flocs, number, smooth) + self.offset
+
+    def _each(self, grid: Grid, flocs: Flocs | None) -> Array:
+        return self.slope * _areas(grid, flocs)
 
 
 #: The built-in observables, by their names in files.

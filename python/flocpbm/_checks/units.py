@@ -173,6 +173,13 @@ def example(unit: str) -> str:
     return _EXAMPLES.get(unit, f"1 {unit}".strip())
 
 
+def base_powers(text: str) -> dict[str, float]:
+    """The powers of kg, m, s and K in the unit `text`."""
+    found = {} if text in ("", "1") else _registry().parse_units(_parse(text)[1]).dimensionality
+    names = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[temperature]": "K"}
+    return {name: float(found[key]) for key, name in names.items() if key in found}
+
+
 def si_unit(text: str) -> str:
     """The SI unit of the same kind as `text`; `text` itself if it cannot be read."""
     source, _ = _parse(text.translate(PLAIN))

@@ -11,14 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pbmcore import moments
 from pbmcore.clarifier import RAMP_SPAN
 
 from .._checks import Array
 from .._lazy import special
 from .grid import Grid
 
-#: The class edges through which `smooth_share` lays a polynomial.
-_EDGES = 6
 #: A rate may jump between two pivots if its relative change there differs by this from its trend.
 _ABRUPT = 0.02
 #: The search for a jump divides its interval into so many parts, so many times.
@@ -35,21 +34,12 @@ def class_shares(lower: Array, span: Array, level: float) -> Array:
 def smooth_share(held: Array, shares: Array) -> Array:
     """The share of `held`, the contents of classes along its last axis, below a cut.
 
-    The cut has these `class_shares`. The sum below each edge is interpolated by a polynomial in its
-    cube root, which follows a thin tail closely. The end classes hold flocs of one size, and stay
-    out of it.
+    The cut has these `class_shares`. pbmcore/numerics/moments.pxi has the method.
     """
-    classes, place = held.shape[-1], float(shares.sum())
-    below = np.maximum.accumulate(np.maximum(np.cumsum(held, axis=-1), 0), axis=-1)
-    below = np.concatenate([np.zeros_like(below[..., :1]), below], axis=-1)
-    cut = min(int(place), classes - 1)
-    low, high = below[..., cut], below[..., cut + 1]
-    found = low + (place - cut) * (high - low)
-    if 0 < cut < classes - 1:
-        edges = min(max(cut + 1 - _EDGES // 2, 1), classes - _EDGES) + np.arange(_EDGES)
-        weights = [np.prod((place - edges[edges != k]) / (k - edges[edges != k])) for k in edges]
-        found = np.clip((np.cbrt(below[..., edges]) @ weights) ** 3, low, high)
-    return np.asarray(found / np.maximum(below[..., -1], 5e-324))
+    found = np.empty(held.shape[:-1])
+    rows = np.ascontiguousarray(held).reshape(-1, held.shape[-1])
+    moments.shares_below(rows, float(shares.sum()), found.reshape(-1))
+    return found
 
 
 @functools.cache

@@ -141,9 +141,14 @@ class Cautions(NamedTuple):
                 warn(message, category)
 
 
+def largest_likely_flow(volume: float) -> float:
+    """The flow through `volume` from which another unit was probably meant."""
+    return max(_LARGE_FLOW, volume / _SHORTEST_STAY)
+
+
 def doubtful_flow(flow: float, volume: float) -> tuple[tuple[str, str], ...]:
     """The kind and the text of any warning that `flow` through `volume` is in another unit."""
-    if flow < _LARGE_FLOW or volume > _SHORTEST_STAY * flow:
+    if flow < largest_likely_flow(volume):
         return ()
     text = f"a flow of {flow:g} m³/s passes through {volume:g} m³ in {volume / flow:.2g} s."
     return (("unit of flow", f"{text} {CHECK_FLOWS}"),)

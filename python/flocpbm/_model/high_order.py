@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from pbmcore.breakage import Fragments
 from pbmcore.clipping import remove_negatives
 from pbmcore.sharing import Sharing
 from pbmcore.stencils import Stencils
@@ -102,21 +101,16 @@ class HighOrder(Scheme):
         term[0] = 0
         return matrix + np.diag(np.where(np.abs(term) <= neighbours / 2, term, 0))
 
-    def fragments(
-        self, sharing: Any, grid: Grid, law: _Fragments | Array, shear: float
-    ) -> Fragments:
-        return Fragments(grid.volumes, self._counts(sharing, grid, law, shear), True)
-
-    def _counts(self, stencils: Stencils, grid: Grid, law: Any, shear: float) -> Array:
+    def counts(self, sharing: Any, grid: Grid, law: Any, shear: float) -> Array:
         if not isinstance(law, _Fragments):
             return np.asarray(law)
         p, _ = law._at(shear)
         if isinstance(law, Mixture):
-            main, other = (self._counts(stencils, grid, part, shear) for part in (p.main, p.other))
+            main, other = (self.counts(sharing, grid, part, shear) for part in (p.main, p.other))
             return np.asarray((1 - p.share) * main + p.share * other)
         if (pieces := law._pieces(p, grid)) is None:
             return law.counts(grid, shear)
-        return np.ascontiguousarray(_shared(stencils, pieces[0].T, pieces[1].T).T)
+        return np.ascontiguousarray(_shared(sharing, pieces[0].T, pieces[1].T).T)
 
     def number_meant(self, given: Any, number: Array) -> Array:
         return binned_form(given, number)

@@ -329,13 +329,14 @@ class RateTables:
         return _Factor(1.0, None, lambda u, v: law(u, v, shear), None, table)
 
     def _factors(
-        self, shear: float, overrides: Overrides, calls: _Calls
+        self, shear: float, overrides: Overrides, calls: _Calls, keep_idle: bool = False
     ) -> list[tuple[_Factor, _Factor]]:
         """Each collision term that acts at this shear, with the efficiency."""
         terms = [
             term
             for path, law in self.terms.items()
             if (term := self._factor("collision", law, shear, overrides.get(path), calls)).scale
+            or keep_idle
         ]
         if not terms:
             # Nothing collides, so an efficiency that diverges at zero shear does no harm.
@@ -356,18 +357,28 @@ class RateTables:
         key = (self.scheme.name, collision.key, efficiency.key)
         kernel: Kernel | None = self._shapes.get(key)
         if kernel is None:
-
-            def rates(u: Array, v: Array) -> Any:
-                with np.errstate(all="ignore"):
-                    values = collision.shape(u, v, self.grid) * efficiency.shape(u, v, self.grid)
-                return np.broadcast_to(values, u.shape)
-
-            matrix = self._product(collision, efficiency)
-            matrix = self.scheme.collision_rates(self.grid, matrix, rates)
-            kernel = Kernel(self.pairs, matrix, self._outer_volumes(collision.p or self.flocs))
+            kernel = Kernel(self.pairs, *self._unpacked(collision, efficiency))
             if collision.key is not None and efficiency.key is not None:
                 self._shapes.keep(key, kernel)
         return kernel
+
+    def _unpacked(self, collision: _Factor, efficiency: _Factor) -> tuple[Array, Array | None]:
+        """The matrix and the outer volumes of a `Kernel`."""
+
+        def rates(u: Array, v: Array) -> Any:
+            with np.errstate(all="ignore"):
+                values = collision.shape(u, v, self.grid) * efficiency.shape(u, v, self.grid)
+            return np.broadcast_to(values, u.shape)
+
+        matrix = self.scheme.collision_rates(self.grid, self._product(collision, efficiency), rates)
+        return matrix, self._outer_volumes(collision.p or self.flocs)
+
+    def unscaled_terms(
+        self, shear: float, keep_idle: bool
+    ) -> list[tuple[float, Array, Array | None]]:
+        """The scale and `_unpacked` of each term that acts at `shear`, or if asked of all."""
+        factors = self._factors(shear, _NO_OVERRIDES, [], keep_idle)
+        return [(own[0].scale * own[1].scale, *self._unpacked(*own)) for own in factors]
 
     def _outer_volumes(self, p: Any) -> Array | None:
         """The outer volume of each class, if the collision law with parameters `p` is fractal."""
@@ -402,10 +413,15 @@ class RateTables:
             rates, self._has_threshold = shared, self._has_threshold or shared is not rates
         return self._fixed_fragments or self._fragments(shear, calls), rates
 
+    def fragment_counts(self, shear: float) -> Array:
+        """The flocs of class i from one of class j that breaks, as the scheme shares them."""
+        law = CustomFragments(self.fragments, shear) if callable(self.fragments) else self.fragments
+        return self.scheme.counts(self.pairs, self.grid, law, shear)
+
     def _fragments(self, shear: float, calls: _Calls) -> Fragments:
         law, grid = self.fragments, self.grid
         if callable(law):
-            table = self.scheme.fragments(self.pairs, grid, CustomFragments(law, shear), shear)
+            table = Fragments(grid.volumes, self.fragment_counts(shear), self.scheme.is_signed)
             sizes = np.broadcast_arrays(_FRAGMENT_PROBES * grid.volumes, grid.volumes)
             calls.append((call := functools.partial(law, *sizes, shear), np.array(call())))
             return table
@@ -414,7 +430,8 @@ class RateTables:
         key = (self.scheme.name, law._at(shear)[1]) if built_in else "counts"
         known: Fragments | None = cache.get(key)
         if known is None:
-            known = cache.keep(key, self.scheme.fragments(self.pairs, grid, law, shear))
+            counts = self.fragment_counts(shear)
+            known = cache.keep(key, Fragments(grid.volumes, counts, self.scheme.is_signed))
         if not built_in or law._is_fixed:
             self._fixed_fragments = known
         return known

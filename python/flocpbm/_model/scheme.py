@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pbmcore.aggregation import Pairs
-from pbmcore.breakage import Fragments
 from pbmcore.sharing import Sharing
 
 from .._checks import Array
@@ -46,13 +45,9 @@ class Scheme:
         """The rates that the scheme uses, given their `matrix` at the pivots."""
         return matrix
 
-    def fragments(
-        self, sharing: Any, grid: Grid, law: _Fragments | Array, shear: float
-    ) -> Fragments:
-        """The core's table for a fragment law, or for a table of counts."""
-        return Fragments(
-            grid.volumes, law.counts(grid, shear) if isinstance(law, _Fragments) else law
-        )
+    def counts(self, sharing: Any, grid: Grid, law: _Fragments | Array, shear: float) -> Array:
+        """The flocs of each class from one that breaks, for a fragment law or a table of counts."""
+        return law.counts(grid, shear) if isinstance(law, _Fragments) else law
 
     def number_meant(self, given: Any, number: Array) -> Array:
         """What a user's array `given`, checked as `number`, stands for. It is never negative."""

@@ -105,14 +105,19 @@ class NetworkCase(Case):
         self._spare.clear()
         self._spare[self._key] = self._working
 
+    @property
+    def thickened(self) -> float:
+        """About the volume fraction to which some unit thickens its feed, or 0 if none does."""
+        if not self.network._sorts_by_size:
+            return 0.0
+        return _THICKENED / self.operation.tables.variables.material("tss")._content
+
     def volume_scale(self, duration: float) -> float:
         # No tank gets fuller than the fullest start or feed, nor than the feed can make it.
         begin, operation, layout = self._begin, self.operation, self.network._layout
         fullest = float((self._contents @ self.grid.volumes).max())
         feeds = {pipe: feed.most(begin, begin + duration) for pipe, feed in operation.feeds.items()}
-        ceiling, inflows = max(feeds.values(), default=0.0), self._inflows
-        if self.network._sorts_by_size:
-            ceiling = max(ceiling, _THICKENED / operation.tables.variables.material("tss")._content)
+        ceiling, inflows = max([self.thickened, *feeds.values()]), self._inflows
         if not operation.has_steady_flows:
             most = max(
                 (f.levels(begin, begin + duration).max() for f in operation.flows), default=0

@@ -78,10 +78,7 @@ class NetworkEquations(Equations):
         ]
         self._laws, self._piping = LawsAtWork(tables, [own for own in balances if own]), piping
 
-        self._inputs, terms = len(operation.flows), []
-        for pipe, feed in operation.feeds.items():
-            scale, self._inputs = self._inputs, self._inputs + len(feed.signals)
-            terms += [(pipe, scale, weight) for weight in range(scale + 1, self._inputs)]
+        self._inputs = len(operation.flows) + sum(len(f.signals) for f in operation.feeds.values())
         self._network = Network(
             [unit.equations(own) for unit, own in zip(units, balances, strict=True)],
             np.array([unit.volume for unit in units]),
@@ -89,7 +86,7 @@ class NetworkEquations(Equations):
             pipes=piping.pipes,
             inputs=self._inputs,
             flows=piping.terms,
-            feeds=terms,
+            feeds=operation.feed_terms(),
             tallies=[*range(len(piping.pipes)), REMOVED] if layout.tallies else [],
             is_metered=layout.tallies > len(piping.pipes) + 1,
             is_signed=tables.scheme.is_signed,

@@ -70,6 +70,14 @@ class Operation:
         """The dates that are time 0 in those of its inputs that have dates."""
         return {signal.start for signal in self.varying if signal.start}
 
+    def feed_terms(self) -> list[tuple[int, int, int]]:
+        """For each state of each feed: its pipe, and the core's inputs for its scale and weight."""
+        terms, scale = [], len(self.flows)
+        for pipe, feed in self.feeds.items():
+            terms += [(pipe, scale, scale + 1 + k) for k in range(len(feed.weights))]
+            scale += len(feed.signals)
+        return terms
+
     def on_clock(self, start: str) -> "Operation":
         """The operation with the date `start` as time 0. Its laws must count from that already."""
         shears, flows = (

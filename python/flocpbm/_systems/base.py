@@ -217,6 +217,10 @@ class System(ABC):
     def _replaced(self, changes: dict[str, Any]) -> dict[str, Any]:
         """The attributes that differ after `changes` to the model and the inputs."""
 
+    @abstractmethod
+    def as_network(self) -> Any:
+        """The same system as a `Network`, in which a closed vessel is a tank with no flows."""
+
     # The clock
 
     @property

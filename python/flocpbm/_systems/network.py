@@ -80,6 +80,9 @@ class Network(System):
         network = parameters.replaced(self.subject, changes)
         return {"subject": network, "model": network.model}
 
+    def as_network(self) -> Self:
+        return self
+
     def _on_clock(self, start: str) -> dict[str, Any]:
         network = type(self.subject)(**self.subject._arguments_on(start))
         return {"subject": network, "model": network.model}

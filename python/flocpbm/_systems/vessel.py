@@ -23,11 +23,15 @@ from .._model.kinetics import Kinetics
 from .._model.start_tables import start_table
 from .._model.starts import Placed, is_steady, kept
 from .._model.steady import closed_steady_state
+from .._plant.flowsheet import Flowsheet
 from ..observables import _Observable
 from .base import System, Trajectory
+from .network import Network
 from .rescaling import shared_model
 
 _ONE_VESSEL = np.ones(1)
+#: What it is called as a tank.
+_NAME = "vessel"
 
 
 def _parts(model: Kinetics, shear: Signal | None, start: str | None = None) -> dict[str, Any]:
@@ -71,6 +75,10 @@ class Vessel(System):
         shear = as_signal("shear", changes.pop("shear")) if "shear" in changes else self._shear
         model = paths.replace(self.model, changes) if changes else self.model
         return _parts(model, shear)
+
+    def as_network(self) -> Network:
+        tank = Flowsheet(self.model, {_NAME: 1.0}, self.shears()[0].source, {})
+        return Network(tank)._with(start={_NAME: self.start[""]}).observing(self.observables)
 
     def _on_clock(self, start: str) -> dict[str, Any]:
         return _parts(self.model, self._shear, start)

@@ -29,6 +29,15 @@ class Variable(NamedTuple):
     long_name: str
 
 
+class Limit(NamedTuple):
+    """The C library gives `text` once a gauge is `above` this, if the gauge `provided` is not 0."""
+
+    gauge: str
+    above: float
+    text: str
+    provided: str = ""
+
+
 class Unit(ABC):
     """One vessel of constant volume, made of well-mixed compartments of equal size.
 
@@ -53,6 +62,8 @@ class Unit(ABC):
     sorts_by_size: ClassVar[bool] = False
     #: The names of the gauges that its equations give the core's monitor, in order.
     gauges: ClassVar[tuple[str, ...]] = ()
+    #: Its number in pbmcore/library/loading.pxi.
+    library_kind: ClassVar[int] = -1
 
     #: In m³.
     volume: float
@@ -82,6 +93,18 @@ class Unit(ABC):
 
     def cautions(self, peaks: Mapping[str, float]) -> Iterator[tuple[str, str]]:
         """The kind and the text of each warning about a run, whose `gauges` had these `peaks`."""
+        return iter(())
+
+    def exported(self, balance: list[Any] | None) -> list[Any]:
+        """What the C library makes it from. `balance` is that for the laws in one compartment."""
+        raise ValueError(f"{self.label} cannot be exported")
+
+    def design_cautions(self) -> Iterator[tuple[str, str]]:
+        """Those of its `cautions` that hold for any flow through it."""
+        return iter(())
+
+    def limits(self) -> Iterator[Limit]:
+        """The rest, for the C library."""
         return iter(())
 
     def divided(self, factor: int) -> Any:

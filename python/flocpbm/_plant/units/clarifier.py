@@ -16,7 +16,7 @@ from ..._data import cuts
 from ..._integrate.cautions import CHECK_FLOWS
 from ..._model.rate_tables import RateTables
 from ..clarifier import Clarifier
-from .base import Port, Unit, Variable
+from .base import Limit, Port, Unit, Variable
 
 #: The concentration at the top of the blanket, in kg/m³, unless the user gives another.
 BLANKET_TSS = 2.0
@@ -29,6 +29,23 @@ SLOW_ZONE = 2 / 3
 FASTEST_RISE = 0.05
 #: In kg/m³. Less than this of flocs that a thin suspension carries up is no loss worth a warning.
 FEW_LIFTED = 1e-3
+_ROUNDING = 1 + 1e-6
+
+_OVERLOADED = (
+    "So near the weir it is overloaded, and a real one loses solids sooner than a model of layers "
+    "does. If that is unexpected, check the flows and their units."
+)
+_LIFTS = (
+    "carries flocs up to the weir that alone would sink, in a suspension too thin to be sure to "
+    "settle as a zone."
+)
+_MIXES = (
+    "mixes its top layer, so its overflow depends on the number of layers. Shorten its reach, or "
+    "if that ends below the weir, add layers."
+)
+_COMPRESS = (
+    "Give it a compression law, or check the hindered law's r and the flocs' solids_content."
+)
 
 _EACH, _LAYERS = ("clarifier",), ("clarifier", "layer")
 
@@ -50,6 +67,7 @@ class ClarifierUnit(Unit):
     }
     contents_variable = "layer_number"
     sorts_by_size, gauges = True, core.GAUGES
+    library_kind = 1
     design: Clarifier
 
     def __init__(self, name: str, design: Clarifier, tables: RateTables) -> None:
@@ -64,26 +82,37 @@ class ClarifierUnit(Unit):
         self._masses = tables.variables.masses
         self._velocities = tables.variables.velocities
 
-    def equations(self, balances: list[Balance] | None) -> core.Clarifier:
+    def _numbers(self) -> dict[str, Any]:
+        """The fields of the core's `ClarifierDesign`, in order."""
         design = self.design
         bed, mixing = design.compression, design.dispersion
+        return {
+            "area": design.area,
+            "depth": design.depth,
+            "feed_depth": design.feed_depth,
+            "v0": design.hindered.v0,
+            "r": design.hindered.r,
+            "blanket_solids": design.blanket_tss or BLANKET_TSS,
+            "compression_from": bed.critical if bed else 0.0,
+            "compression": bed.length if bed else 0.0,
+            "dispersion": mixing.strength if mixing else 0.0,
+            "dispersion_reach": mixing.reach if mixing else 0.0,
+        }
+
+    def equations(self, balances: list[Balance] | None) -> core.Clarifier:
         return core.Clarifier(
             self._velocities,
             self._masses,
-            layers=design.layers,
-            area=design.area,
-            depth=design.depth,
-            feed_depth=design.feed_depth,
-            v0=design.hindered.v0,
-            r=design.hindered.r,
-            blanket_solids=design.blanket_tss or BLANKET_TSS,
-            compression_from=bed.critical if bed else 0.0,
-            compression=bed.length if bed else 0.0,
-            dispersion=mixing.strength if mixing else 0.0,
-            dispersion_reach=mixing.reach if mixing else 0.0,
+            layers=self.compartments,
             ramp=cuts.ramp_corrections() if self.tables.scheme.is_signed else None,
             balances=balances,
+            **self._numbers(),
         )
+
+    def exported(self, balance: list[Any] | None) -> list[Any]:
+        ramp = cuts.ramp_corrections() if self.tables.scheme.is_signed else ()
+        layers = [False] if balance is None else [True, [balance] * self.compartments]
+        return [*self._numbers().values(), self._velocities, self._masses, len(ramp), ramp, layers]
 
     @functools.cached_property
     def _column(self) -> core.Clarifier:
@@ -121,6 +150,26 @@ class ClarifierUnit(Unit):
         for kind, text in self._doubts(peaks):
             yield f"{kind} of {self.name}", text
 
+    def design_cautions(self) -> Iterator[tuple[str, str]]:
+        return self.cautions(dict.fromkeys(self.gauges, 0.0) | {"rise": FASTEST_RISE})
+
+    def limits(self) -> Iterator[Limit]:
+        label, content = self.label, self.tables.variables.material("tss")._content
+        text = f"the water in {label} rises at over {FASTEST_RISE:g} m/s. {CHECK_FLOWS}"
+        yield Limit("rise", FASTEST_RISE, text)
+        height = HIGH_BLANKET * self.design.depth
+        text = f"the blanket of {label} rises above {height:.3g} m of {self.design.depth:g} m."
+        yield Limit("blanket", height, f"{text} {_OVERLOADED}", "rise")
+        yield Limit("lifted", FEW_LIFTED, f"the hindered law of {label} {_LIFTS}")
+        yield Limit("weir_mixing", 0.0, f"the dispersion round the inlet of {label} {_MIXES}")
+        text = f"a layer of {label} holds more than the {content:.3g} kg/m³ of the flocs alone."
+        yield Limit("thickest", content * _ROUNDING, f"{text} {_COMPRESS}")
+        text = (
+            f"the flocs in {label} are too small for its hindered law: its sludge sinks at under "
+            f"{100 * SLOW_ZONE:.2g} % of the law's velocity. Check their sizes and density."
+        )
+        yield Limit("slow_zone", 1 - SLOW_ZONE, text)
+
     def _doubts(self, peaks: Mapping[str, float]) -> Iterator[tuple[str, str]]:
         design, rise = self.design, peaks["rise"]
         if rise > FASTEST_RISE:
@@ -129,15 +178,12 @@ class ClarifierUnit(Unit):
             yield (
                 "blanket",
                 f"the blanket of {self.label} rises to {min(peaks['blanket'], design.depth):.3g} m "
-                f"of {design.depth:g} m. So near the weir it is overloaded, and a real one loses "
-                "solids sooner than a model of layers does. If that is unexpected, check the flows "
-                "and their units.",
+                f"of {design.depth:g} m. {_OVERLOADED}",
             )
         elif peaks["lifted"] > FEW_LIFTED:
             yield (
                 "lift",
-                f"the hindered law of {self.label} carries flocs up to the weir that alone would "
-                f"sink, in a suspension too thin to be sure to settle as a zone. Its water rises "
+                f"the hindered law of {self.label} {_LIFTS} Its water rises "
                 f"at {3600 * rise:.3g} m/h; check that the law was measured on these solids.",
             )
         if rise and design.layers < 3:
@@ -153,19 +199,13 @@ class ClarifierUnit(Unit):
                 "to enter the second layer; give its real feed_depth.",
             )
         if peaks["weir_mixing"]:
-            yield (
-                "dispersion",
-                f"the dispersion round the inlet of {self.label} mixes its top layer, so its "
-                "overflow depends on the number of layers. Shorten its reach, or if that ends "
-                "below the weir, add layers.",
-            )
+            yield "dispersion", f"the dispersion round the inlet of {self.label} {_MIXES}"
         content = self.tables.variables.material("tss")._content
-        if peaks["thickest"] > content * (1 + 1e-6):
+        if peaks["thickest"] > content * _ROUNDING:
             yield (
                 "thickness",
                 f"a layer of {self.label} holds {peaks['thickest']:.3g} kg/m³, but flocs with no "
-                f"water between them hold only {content:.3g}. Give it a compression law, or check "
-                "the hindered law's r and the flocs' solids_content.",
+                f"water between them hold only {content:.3g}. {_COMPRESS}",
             )
         if peaks["slow_zone"] > 1 - SLOW_ZONE:
             yield (

@@ -20,6 +20,7 @@ class TankUnit(Unit):
     """One compartment, in which the model's laws act."""
 
     described_by, kind, table = Stirred, "tank", "tanks"
+    library_kind = 0
 
     def __init__(self, name: str, design: Stirred, tables: RateTables) -> None:
         super().__init__(name, design, tables)
@@ -28,3 +29,6 @@ class TankUnit(Unit):
     def equations(self, balances: list[Balance] | None) -> System:
         assert balances is not None
         return balances[0]
+
+    def exported(self, balance: list[Any] | None) -> list[Any]:
+        return [balance]

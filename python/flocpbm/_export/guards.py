@@ -1,0 +1,99 @@
+"""The library's warnings, as limits on the readings of pbmcore/library/guards.pxi."""
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from .._calibration.ranges import SHEAR_MARGIN, FittedRanges
+from .._integrate import cautions
+from .._systems.network import Network
+
+Reading = IntEnum(
+    "Reading",
+    "TOP_SHARE FILLED NEAR_TOP RIPPLES UNRESOLVED ATOL_EFFECT LARGEST_FLOW END_TIME FIRST_SIGNAL",
+    start=0,
+)
+
+
+class Guard(NamedTuple):
+    """`text` is due once `sign` times a reading is above `limit`, and `provided` is above 0."""
+
+    reading: int
+    sign: float
+    limit: float
+    provided: int
+    text: str
+
+
+def _above(reading: int, limit: float, text: str, provided: int = -1) -> Guard:
+    return Guard(reading, 1.0, limit, provided, text)
+
+
+def guards_of(
+    system: Network, signal_count: int, shears: Sequence[int], fitted: FittedRanges | None
+) -> Iterator[Guard]:
+    """Those of `system`, whose sheared vessels follow the signals `shears`."""
+    network, tables = system.subject, system.model._tables
+    for reading, limit, text in _of_the_grid(system):
+        yield _above(reading, limit, text)
+    if tables.physical or tables.flocs:
+        flow = cautions.largest_likely_flow(network._layout.volume)
+        text = f"a flow is above {flow:g} m³/s. {cautions.CHECK_FLOWS}"
+        yield _above(Reading.LARGEST_FLOW, flow, text)
+    for latest in sorted({signal.latest for signal in system.signals()} - {float("inf")}):
+        text = f"a log ended at {latest:g} s; its last values hold."
+        yield _above(Reading.END_TIME, latest * (1 + 1e-9), text)
+    for name, signal in zip(network._layout.sheared, shears, strict=True) if fitted else ():
+        assert fitted is not None
+        (low, high), reading = fitted.shear, Reading.FIRST_SIGNAL + signal
+        text = (
+            f"the shear of {network._units[name].label} is {{}} the {low:g} to {high:g} 1/s that "
+            "the model was fitted on, so the model may be wrong."
+        )
+        yield _above(reading, high * SHEAR_MARGIN, text.format("above"))
+        yield Guard(reading, -1.0, -low / SHEAR_MARGIN, -1, text.format("below"))
+    first = Reading.FIRST_SIGNAL + signal_count + len(network.flows)
+    for unit in network._units.values():
+        gauges = {name: first + k for k, name in enumerate(unit.gauges)}
+        for own in unit.limits():
+            yield _above(gauges[own.gauge], own.above, own.text, gauges.get(own.provided, -1))
+        first += len(gauges)
+
+
+def _of_the_grid(system: Network) -> Iterator[tuple[int, float, str]]:
+    finer = "Use a smaller volume ratio."
+    yield (
+        Reading.TOP_SHARE,
+        cautions.TOP_LIMIT,
+        f"over {100 * cautions.TOP_LIMIT:g} % of the volume is in the top class "
+        f"({system.model.grid.diameters[-1]:.3g} m), where flocs cannot grow, so sizes are too "
+        "small. Add classes to the grid.",
+    )
+    yield (
+        Reading.FILLED,
+        1.0,
+        "by their outer sizes the flocs fill more than the suspension. They would form a gel, for "
+        "which the collision laws do not hold.",
+    )
+    yield (
+        Reading.ATOL_EFFECT,
+        cautions.ATOL_LIMIT,
+        "the largest flocs grow faster than they break, from a tail too thin for atol, so sizes "
+        "depend on where the grid ends. Use a breakage rate that rises more steeply with size.",
+    )
+    yield (
+        Reading.NEAR_TOP,
+        cautions.NEAR_TOP_LIMIT,
+        f"over {100 * cautions.NEAR_TOP_LIMIT:g} % of the volume is in the top three classes, "
+        "where the high-order scheme is of lower order. Add three classes to the grid.",
+    )
+    yield (
+        Reading.UNRESOLVED,
+        cautions.UNRESOLVED_LIMIT,
+        f"the distribution is too narrow for the grid, so percentiles and classes suffer. {finer}",
+    )
+    yield (
+        Reading.RIPPLES,
+        cautions.UNCHECKED_RIPPLE_LIMIT,
+        f"the largest flocs grow from a tail too steep for the grid. {finer}",
+    )
