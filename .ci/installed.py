@@ -8,10 +8,12 @@ import sys
 from pathlib import Path
 
 import flocpbm as fp
+from flocpbm._export.library import HEADER, LIBRARY
 from pbmcore import balance, simd
 
 package, core = Path(fp.__file__).parent, Path(balance.__file__).parent
-for needed in (package / "py.typed", core / "balance.pxd", core / "balance.pyi", core / "lanes.h"):
+headers = core / "balance.pxd", core / "balance.pyi", core / "lanes.h", HEADER
+for needed in (package / "py.typed", *headers, LIBRARY):
     assert needed.resolve().is_relative_to(Path(sys.prefix).resolve()), f"{needed} is not installed"
     assert needed.exists(), f"{needed} is missing"
 

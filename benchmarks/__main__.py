@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import flocpbm as fp
 
-from . import fit_case, inside, plants, precision, reading, report, solves, workloads
+from . import exports, fit_case, inside, plants, precision, reading, report, solves, workloads
 
 ROOT = Path(__file__).parents[1]
 SECTIONS = {
@@ -27,6 +27,7 @@ SECTIONS = {
     "custom-law": fit_case.custom_law_table,
     "plants": plants.speed,
     "plant-memory": plants.memory,
+    "fmu": exports.steps,
     "reading": reading.million_flocs,
     "logs": reading.year_of_minutes,
     "memory": workloads.memory,

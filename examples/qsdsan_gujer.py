@@ -13,8 +13,7 @@ from qsdsan import sanunits
 import flocpbm as fp
 
 DAY = 86400.0
-VOLUME, FLOW, SHEAR = 500.0, 0.4, 20.0
-TIMES = np.array([0.0, 300, 1200, 3600])
+VOLUME, FLOW, SHEAR, DURATION = 500.0, 0.4, 20.0, 3600.0
 MODEL = fp.Model(
     fp.Grid.geometric(10e-6, ratio=3, classes=14),
     collision=fp.collision.Shear(),
@@ -25,8 +24,8 @@ MODEL = fp.Model(
 FEED = fp.initial.LogNormal(50e-6, 1.5, tss=2.0)
 
 
-def in_qsdsan(path: Path, feed: dict[str, float]) -> np.ndarray:
-    """The components in g/m³ at `TIMES`, in a stirred tank that starts full of its `feed`."""
+def in_qsdsan(path: Path, feed: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """Times in s, and the components in g/m³, in a tank that starts full of its `feed`."""
     kind = {"particle_size": "Particulate", "degradability": "Undegradable", "organic": False}
     classes = [qs.Component.from_chemical(name, "SiO2", phase="s", **kind) for name in feed]
     components = qs.Components([*classes, qs.Components.load_default().H2O])
@@ -42,18 +41,18 @@ def in_qsdsan(path: Path, feed: dict[str, float]) -> np.ndarray:
     )
     tank.set_init_conc(**feed)
     system = qs.System("plant", path=(tank,))
-    options = {"method": "BDF", "rtol": 1e-9, "atol": 1e-9}
-    system.simulate(t_span=(0, TIMES[-1] / DAY), t_eval=TIMES / DAY, **options)
-    return system.scope.sol.y[: len(feed)].T
+    system.simulate(t_span=(0, DURATION / DAY), method="BDF", rtol=1e-9, atol=1e-9)
+    return DAY * system.scope.sol.t, system.scope.sol.y[: len(feed)].T
 
 
 if __name__ == "__main__":
-    run = fp.TankNetwork.series(MODEL, [VOLUME], SHEAR, FLOW, FEED).solve(FEED, TIMES, rtol=1e-9)
-    expected = 10 * (run.tss * run.volume_percent).squeeze("tank").values
+    plant = fp.TankNetwork.series(MODEL, [VOLUME], SHEAR, FLOW, FEED)
     with tempfile.TemporaryDirectory() as folder:
         for path in (Path(folder, "flocs.csv"), Path(folder, "flocs.xlsx")):
             matrix = fp.export_gujer(MODEL, path, FEED, shear=SHEAR)
-            found = in_qsdsan(path, matrix.initial.to_series().to_dict())
+            times, found = in_qsdsan(path, matrix.initial.to_series().to_dict())
+            run = plant.solve(FEED, times, rtol=1e-9)
+            expected = 10 * (run.tss * run.volume_percent).squeeze("tank").values
             apart = np.abs(found - expected).max() / expected.max()
             print(f"{path.name}: {matrix.sizes['process']} processes, {apart:.1e} from solve")
             if not apart < 1e-5:

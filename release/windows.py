@@ -13,6 +13,7 @@ from pathlib import Path
 from .workspace import (
     CACHE,
     FIRST_COMMANDS,
+    ROOT,
     build_wheel,
     conda_python,
     environment,
@@ -54,9 +55,15 @@ def _check_modules(wheel: Path) -> None:
             for library in re.findall(r"DLL Name: (\S+)", output(_OBJDUMP, "-p", module)):
                 if not _PRESENT.fullmatch(library):
                     raise SystemExit(f"{module.name} needs {library}, which users may not have")
-        (loops,) = Path(folder).glob("pbmcore/loops_avx2.*.pyd")
-        if move := _ALIGNED_MOVE.search(output(_OBJDUMP, "-d", loops)):
-            raise SystemExit(f"{loops.name} has a move that needs 32-byte alignment: {move[0]}")
+        shared = Path(folder, "pbmcore", "library", "flocpbm.dll")
+        for library in re.findall(r"DLL Name: (\S+)", output(_OBJDUMP, "-p", shared)):
+            if not _PRESENT.fullmatch(library) or library.lower().startswith("python"):
+                raise SystemExit(f"{shared.name} needs {library}, which is not the C runtime")
+        for module in (*Path(folder).glob("pbmcore/loops_avx2.*.pyd"), shared):
+            if move := _ALIGNED_MOVE.search(output(_OBJDUMP, "-d", module)):
+                raise SystemExit(
+                    f"{module.name} has a move that needs 32-byte alignment: {move[0]}"
+                )
 
 
 def build(version: str) -> Path:
@@ -124,6 +131,17 @@ def _install_requirements(version: str, prefix: Path) -> None:
     shutil.copy(Path(__file__).with_name("wine_clock.py"), packages / "sitecustomize.py")
 
 
+def _run_c_host(flocpbm: Path, folder: Path) -> None:
+    """Export the example plant in `folder`, and run it in the example C host."""
+    wine(flocpbm, "example", "plant", cwd=folder)
+    wine(
+        flocpbm, "export", "storm.toml", "-o", "plant.flocpbm", "--inputs", "shear.well", cwd=folder
+    )
+    source = ROOT / "examples" / "c_host" / "host.c"
+    run(_GCC, source, "-I.", "flocpbm.dll", "-o", "host.exe", cwd=folder)
+    wine("host.exe", f"Z:{folder / 'plant.flocpbm'}", cwd=folder)
+
+
 def test(version: str, pytest_arguments: Sequence[str]) -> None:
     """Build the wheel for one Python, install it under Wine, and run the tests on it."""
     wheel, prefix = build(version), conda_python(version, "win-64")
@@ -143,4 +161,6 @@ def test(version: str, pytest_arguments: Sequence[str]) -> None:
         (empty := folder.with_name("empty")).mkdir()
         for command in FIRST_COMMANDS:
             wine(prefix / "Scripts" / "flocpbm.exe", *command.split(), cwd=empty)
+        (accented := folder.with_name("station d'épuration")).mkdir()
+        _run_c_host(prefix / "Scripts" / "flocpbm.exe", accented)
         wine(python, "-m", "pytest", *pytest_arguments, cwd=folder)

@@ -12,6 +12,7 @@ import xarray as xr
 import flocpbm as fp
 from tests.combinations import cases, files
 from tests.combinations.cases import OBSERVABLES, OTHER_DENSITY, TIGHT, TIMES
+from tests.export.hosts import Hosted
 
 TRUE_DENSITY = cases.FLOCS.density
 
@@ -101,6 +102,23 @@ def step(case):
         found.append(stepper.measure(case.name, observables=OBSERVABLES))
     assert_agrees(found, case.expected()[1:])
     assert_agrees(case.read(before), case.expected()[-1])
+
+
+def export(case):
+    """The C library, which is also the FMU's, steps through the run."""
+    if case.way == "file":
+        files.command("export", files.scenario(case), "-o", "case.flocpbm", "--outputs", case.name)
+    else:
+        subject, start, keywords = arguments(case)
+        fp.export_c(subject, "case.flocpbm", start, outputs=[case.name], rtol=1e-8, **keywords)
+    host, found = Hosted("case.flocpbm"), []
+    for dt in np.diff(TIMES):
+        host.step(dt)
+        if case.way == "saved":
+            state, host = host.save(), Hosted("case.flocpbm")
+            host.restore(state)
+        found.append(host.read(case.name))
+    assert_agrees(found, case.expected()[1:])
 
 
 def sweep(case):

@@ -11,7 +11,7 @@ AXES = {
     "scheme": ["fixed-pivot", "cell-average", "high-order"],
     "input": ["number", "schedule", "log", "dated log", "function"],
     "start": ["array", "parametric", "outer", "measured", "result"],
-    "operation": ["solve", "steady", "step", "sweep", "fit", "predict", "grid_error"],
+    "operation": ["solve", "steady", "step", "sweep", "fit", "predict", "grid_error", "export"],
     "observed": ["sizes", "distributions", "observables"],
     "way": ["python", "file", "pickled", "saved"],
 }
@@ -22,6 +22,7 @@ REFUSED = [
     ({"operation": "steady", "input": "log"}, "steady state needs constant"),
     ({"operation": "steady", "input": "dated log"}, "steady state needs constant"),
     ({"operation": "steady", "input": "function"}, "steady state needs constant"),
+    ({"operation": "export", "input": "function"}, "is a Python function"),
     ({"way": "file", "input": "function"}, "function .*which a file cannot hold"),
 ]
 

@@ -228,7 +228,7 @@ def export_gujer(
     >>> path = pathlib.Path(tempfile.mkdtemp(), "flocs.csv")
     >>> start = fp.initial.LogNormal(40e-6, 1.8, 1e-3)
     >>> fp.export_gujer(fp.presets.li2019(), path, start, shear=28.2).sizes["process"]
-    664
+    663
     """
     path, system = checked_path(path, *SUFFIXES), system_of(model, shear).starting(n0)
     seconds = None if times is None else system.seconds(times)

@@ -2,7 +2,8 @@
 
 A component is the concentration of one class. Each pair of classes gives a process of second order,
 and each class that breaks one of first order, as in S. Kumar and Ramkrishna, Chem. Eng. Sci. 51,
-1311 (1996). Every row sums to zero, and is per unit of the class that it uses up.
+1311 (1996). Every row sums to zero, and has -1 for the class that breaks or the smaller partner.
+The top class keeps what it catches, so its collisions with itself are no process.
 """
 
 from typing import NamedTuple
@@ -25,7 +26,7 @@ class Processes(NamedTuple):
 def most_classes(model: Kinetics, processes: int) -> int:
     """The most classes that give no more than so many `processes`."""
     counts = np.arange(2, len(model.grid) + 1)
-    pairs = counts * (counts + 1) // 2 * bool(model._tables.terms)
+    pairs = (counts * (counts + 1) // 2 - 1) * bool(model._tables.terms)
     return 1 + int(np.sum(pairs + (counts - 1) * (model.breakage is not None) <= processes))
 
 
@@ -41,8 +42,11 @@ def processes_of(model: Kinetics, shear: float, content: float) -> Processes:
         fragments[np.arange(len(v) - 1), np.arange(1, len(v))] = -fragments.sum(axis=1)
         reactants += [(k,) for k in range(1, len(v))]
         constants, rows = np.append(constants, rates[1:]), np.vstack([rows, fragments])
-    acts = np.flatnonzero(constants)
-    return Processes([reactants[k] for k in acts], constants[acts], rows[acts])
+    used = -rows[np.arange(len(rows)), [own[0] for own in reactants]]
+    acts = np.flatnonzero(constants * used > 0)
+    return Processes(
+        [reactants[k] for k in acts], (constants * used)[acts], rows[acts] / used[acts, None]
+    )
 
 
 def _aggregates(v: Array, small: np.ndarray, large: np.ndarray) -> Array:
