@@ -1,10 +1,12 @@
-"""Check that the installed package is the one imported, is whole, and solves the Li case.
+"""Check that the installed package is the one imported, is whole, and solves and exports a case.
 
 An argument, such as avx2, names the loops that must be active.
 """
 
+import ctypes
 import math
 import sys
+import tempfile
 from pathlib import Path
 
 import flocpbm as fp
@@ -29,4 +31,12 @@ for classes in (35, 239):
     )
     assert math.isclose(native, scipy, rel_tol=1e-4), (native, scipy)
     assert classes > 35 or abs(native - 128.3e-6) < 0.1e-6, native
+
+library, plant, d43 = ctypes.CDLL(str(LIBRARY)), ctypes.c_void_p(), ctypes.c_double()
+with tempfile.TemporaryDirectory() as folder:
+    fp.export_c(model, path := Path(folder, "jar.flocpbm"), start, shear=28.2)
+    assert not library.flocpbm_open(str(path).encode(), ctypes.byref(plant))
+assert not library.flocpbm_step(plant, ctypes.c_double(1800))
+assert not library.flocpbm_get(plant, b"d43", ctypes.byref(d43))
+assert math.isclose(d43.value, scipy, rel_tol=1e-4), (d43.value, scipy)
 print(f"flocpbm {fp.__version__} works, with the {simd.active} loops")

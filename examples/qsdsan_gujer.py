@@ -25,7 +25,7 @@ FEED = fp.initial.LogNormal(50e-6, 1.5, tss=2.0)
 
 
 def in_qsdsan(path: Path, feed: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
-    """Times in s, and the components in g/m³, in a tank that starts full of its `feed`."""
+    """Times in s, and after the first the g/m³ in a tank that starts full of its `feed`."""
     kind = {"particle_size": "Particulate", "degradability": "Undegradable", "organic": False}
     classes = [qs.Component.from_chemical(name, "SiO2", phase="s", **kind) for name in feed]
     components = qs.Components([*classes, qs.Components.load_default().H2O])
@@ -42,7 +42,8 @@ def in_qsdsan(path: Path, feed: dict[str, float]) -> tuple[np.ndarray, np.ndarra
     tank.set_init_conc(**feed)
     system = qs.System("plant", path=(tank,))
     system.simulate(t_span=(0, DURATION / DAY), method="BDF", rtol=1e-9, atol=1e-9)
-    return DAY * system.scope.sol.t, system.scope.sol.y[: len(feed)].T
+    # QSDsan overwrites the first state that it reports with its last.
+    return DAY * system.scope.sol.t, system.scope.sol.y[: len(feed), 1:].T
 
 
 if __name__ == "__main__":
@@ -51,7 +52,7 @@ if __name__ == "__main__":
         for path in (Path(folder, "flocs.csv"), Path(folder, "flocs.xlsx")):
             matrix = fp.export_gujer(MODEL, path, FEED, shear=SHEAR)
             times, found = in_qsdsan(path, matrix.initial.to_series().to_dict())
-            run = plant.solve(FEED, times, rtol=1e-9)
+            run = plant.solve(FEED, times, rtol=1e-9).isel(time=slice(1, None))
             expected = 10 * (run.tss * run.volume_percent).squeeze("tank").values
             apart = np.abs(found - expected).max() / expected.max()
             print(f"{path.name}: {matrix.sizes['process']} processes, {apart:.1e} from solve")

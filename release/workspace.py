@@ -15,7 +15,7 @@ CACHE = Path(os.environ.get("RELEASE_CACHE") or ROOT / "build" / "release").reso
 DIST = ROOT / "dist"
 
 _SOURCES = ("setup.py", "pyproject.toml", "README.md", "LICENSE", "pbmcore", "python", "examples")
-_COMPILED = ("__pycache__", "*.so", "*.pyd")
+_COMPILED = ("__pycache__", "*.so", "*.pyd", "*.dll", "*.dylib")
 _GENERATED = (*_COMPILED, "*.egg-info", "pbmcore/*.c", "pbmcore/*.html")
 #: The tests get the core's sources, which one of them reads, but nothing that can be imported.
 _NOT_FOR_TESTS = {"python", "build", "dist", "out"}

@@ -30,8 +30,20 @@ cdef Py_ssize_t find_output(Plant* self, const char* name) noexcept nogil:
     return -1
 
 
-cdef int fail_to_find(Plant* self, const char* kind, const char* name) noexcept nogil:
-    snprintf(self.error, TEXT_SIZE, "no %s named '%.200s' was exported", kind, name)
+cdef int fail_to_find(Plant* self, const char* name, bint may_be_output) noexcept nogil:
+    """List the names that there are, as far as they fit."""
+    cdef Py_ssize_t k, outputs = self.output_count if may_be_output else 0
+    cdef const char* kind = "input"
+    cdef const char* known
+    if may_be_output:
+        kind = "output or input"
+    cdef int length = snprintf(
+        self.error, TEXT_SIZE, "no %s named '%.200s' was exported. Known:", kind, name
+    )
+    for k in range(outputs + self.input_count):
+        known = self.outputs[k].name if k < outputs else self.inputs[k - outputs].name
+        if length < TEXT_SIZE:
+            length += snprintf(self.error + length, TEXT_SIZE - length, " '%s'", known)
     return FAILED
 
 
@@ -58,7 +70,7 @@ cdef public int flocpbm_set(flocpbm_plant* plant, const char* name, double value
         return fail(self, "the name is NULL")
     cdef Py_ssize_t k = find_input(self, name)
     if k < 0:
-        return fail_to_find(self, "input", name)
+        return fail_to_find(self, name, False)
     enter(&host)
     if leave(&host, check_level(self, k, value)):
         return FAILED
@@ -90,7 +102,7 @@ cdef public int flocpbm_get(flocpbm_plant* plant, const char* name, double* valu
         return leave(&host, OK)
     k = find_input(self, name)
     if k < 0 and strcmp(name, "time"):
-        return fail_to_find(self, "output or input", name)
+        return fail_to_find(self, name, True)
     value[0] = self.time[0] if k < 0 else self.levels[k]
     return OK
 

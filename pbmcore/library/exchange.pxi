@@ -49,6 +49,15 @@ cdef int derivatives_of(Plant* self, double* out) noexcept nogil:
     return OK
 
 
+cdef int review_flows(Plant* self) noexcept nogil:
+    """Check the flows alone. In the wrong unit they may keep a host from ever ending a step."""
+    stand(self)
+    begin_readings(self)
+    cdef int status = check_flows(self, self.time[0])
+    raise_warnings(self)
+    return status
+
+
 cdef int review_step(Plant* self) noexcept nogil:
     """Apply the guards to a state that the host's integrator has accepted."""
     cdef Supply supply = Supply(0, 0, 0)
@@ -59,8 +68,7 @@ cdef int review_step(Plant* self) noexcept nogil:
         positive += max(self.state[i] * per_unknown(self, i), 0.0)
     if negative > 1 + (SIGNED_UNSTABLE if self.system.is_signed else UNSTABLE) * positive:
         return fail_as_unstable(self)
-    begin_readings(self)
-    if derivatives_of(self, self.vectors[0]) or check_flows(self, self.time[0]):
+    if review_flows(self) or derivatives_of(self, self.vectors[0]):
         return FAILED
     set_tolerances(self, self.state, &supply, 0, self.atol)
     observe(&self.monitor, self.state, self.stepper.atol, 0, self.time[0])

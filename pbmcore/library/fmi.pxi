@@ -304,7 +304,9 @@ cdef public int fmi2GetDerivatives(void* c, double* rates, size_t count) noexcep
     if not begin_call(self, "fmi2GetDerivatives", STARTED):
         return FMI_ERROR
     cdef Plant* plant = &self.plant
-    return end_call(self, check_states(plant, rates, count) or derivatives_of(plant, rates))
+    if check_states(plant, rates, count) or review_flows(plant):
+        return end_call(self, FAILED)
+    return end_call(self, derivatives_of(plant, rates))
 
 
 cdef public int fmi2GetEventIndicators(void* c, double* values, size_t count) noexcept nogil:

@@ -64,6 +64,7 @@ cdef bint load_settings(Loader* self) noexcept nogil:
     plant.atol = read_real(words, 1e-100, 0.01)
     plant.max_steps = <long long>read_real(words, 1, 1e12)
     plant.thickened = read_real(words, 0, 1e300)
+    plant.most_fraction = read_real(words, 0, INFINITY)
     plant.state_unit = read_real(words, 1e-200, 1e200)
     plant.max_amplification = read_real(words, 0, INFINITY)
     return is_sound(self)
@@ -112,6 +113,7 @@ cdef bint load_signals(Loader* self) noexcept nogil:
         return False
     for k in range(plant.input_count):
         plant.inputs[k].name, plant.inputs[k].line = read_text(words), &plant.signals[k]
+        plant.inputs[k].unit = read_text(words)
         plant.inputs[k].least = read_real(words, 0, 1e300)
         plant.inputs[k].most = read_real(words, 0, 1e300)
     for k in range(plant.input_count, plant.signal_count):

@@ -24,6 +24,7 @@ cdef enum:
 # What the host sets. Over a step it is a ramp from its level, which `line` reads from here.
 ctypedef struct Input:
     const char* name
+    const char* unit
     double least, most
     CTimeline* line
     double times[2]
@@ -69,6 +70,7 @@ ctypedef struct Plant:
     double rtol, atol
     long long max_steps
     double thickened            # the volume fraction to which some unit may thicken its feed
+    double most_fraction        # of flocs in a feed
     double state_unit           # the volume fraction that is 1 in a state of Model Exchange
     double max_amplification    # infinite if the tail of large flocs is not watched
     Py_ssize_t classes, unknowns, size  # `unknowns` leaves out the running totals
@@ -132,8 +134,8 @@ cdef int check_level(Plant* self, Py_ssize_t k, double value) noexcept nogil:
     if item.least <= value <= item.most:
         return OK
     snprintf(
-        self.error, TEXT_SIZE, "%s must be from %g to %g, not %g", item.name, item.least,
-        item.most, value,
+        self.error, TEXT_SIZE, "%s must be from %g to %g%s%s, not %g", item.name, item.least,
+        item.most, <char*>" " if item.unit[0] else <char*>"", item.unit, value,
     )
     return FAILED
 

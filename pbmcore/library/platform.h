@@ -9,6 +9,10 @@ static void pbm_choose_loops(void);
 #define WIN32_LEAN_AND_MEAN
 #include <windows.h>
 
+/* windows.h defines these away, and the core has fields of these names. */
+#undef near
+#undef far
+
 BOOL WINAPI DllMain(HINSTANCE module, DWORD reason, LPVOID reserved) {
     if (reason == DLL_PROCESS_ATTACH) pbm_choose_loops();
     return TRUE;

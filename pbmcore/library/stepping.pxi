@@ -22,7 +22,7 @@ ctypedef struct Supply:
 
 
 cdef int check_flows(Plant* self, double time) noexcept nogil:
-    """Refuse the pipes' present flows unless none is negative and all vessels balance."""
+    """Refuse a negative flow, a feed that is more than full, and a vessel out of balance."""
     cdef const CNetwork* network = &self.network
     cdef double* entering = self.vessel_work
     cdef double* leaving = entering + network.vessel_count
@@ -41,6 +41,13 @@ cdef int check_flows(Plant* self, double time) noexcept nogil:
                 self.error, TEXT_SIZE,
                 "the flow %s would be negative at t = %g s, %g m3/s: the other flows leave no "
                 "rest for it", self.pipe_names[k], time, pipe.flow,
+            )
+            return FAILED
+        if pipe.fraction > self.most_fraction:
+            snprintf(
+                self.error, TEXT_SIZE,
+                "the flocs of the feed %s fill %.3g times its volume at t = %g s; it counts flocs "
+                "per m3 in this model's classes", self.pipe_names[k], pipe.fraction, time,
             )
             return FAILED
         if pipe.vessel != _OUTSIDE:

@@ -213,6 +213,11 @@ def test_mistakes_give_an_error_and_a_message():
         states = (ctypes.c_double * size)(np.inf)
         refused("not finite", fmu.setContinuousStates, states, size)
         refused(f"must hold {size} states", fmu.getDerivatives, states, 3)
+        fmu.setReal([at[FLOW]], [1e-4])
+        refused("would be negative", fmu.getDerivatives, states, size)
+        fmu.setReal([at[FLOW]], [864.0])
+        fmu.getDerivatives(states, size)
+        assert "divide m³/d by 86400" in said[-1]
 
 
 def test_the_fmu_of_a_fitted_scenario_warns_outside_its_shears():
@@ -247,3 +252,11 @@ def test_the_command_names_a_mistake(words, message, capsys):
     assert cli.main(["export", str(STORM), *words]) == 2
     assert message in capsys.readouterr().err
     assert not list(Path().iterdir())
+
+
+def test_the_command_lists_what_it_exported_and_the_fmu_has_the_date(capsys):
+    outputs = ["well.number[5]", "well.number[9]", "layer_tss"]
+    assert cli.main(["export", str(STORM), "-o", "a.fmu", "--outputs", *outputs]) == 0
+    listed = "well.number[5] (m-3), well.number[9] (m-3), layer_tss[1] to layer_tss[30] (kg/m3)"
+    assert f"Outputs: {listed}\n" in capsys.readouterr().out
+    assert "Time is in s from 2025-06-02" in fmpy.read_model_description("a.fmu").description

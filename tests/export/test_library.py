@@ -171,8 +171,8 @@ def test_a_restored_run_repeats_bit_for_bit_in_any_instance_and_thread():
         (1, {FLOW: -1e-3}, "flows.inlet.well must be from 0"),
         (1, {FLOW: np.nan}, "flows.inlet.well must be from 0"),
         (1, {FLOW: np.inf}, "flows.inlet.well must be from 0"),
-        (1, {"feed_tss.well": 5e3}, r"feed_tss.well must be from 0 to 97\d"),
-        (1, {"flow": 1}, "no input named 'flow'"),
+        (1, {"feed_tss.well": 5e3}, r"feed_tss.well must be from 0 to 97\d\.\d+ kg/m3, not 5000"),
+        (1, {"flow": 1}, "no input named 'flow' .* Known: 'flows.inlet.well' 'feed_tss.well'"),
         (-1, {}, "length of a step"),
         (np.nan, {}, "length of a step"),
         (np.inf, {}, "length of a step"),
@@ -212,6 +212,20 @@ def test_each_warning_is_given_once_and_only_when_due():
     said = host.step(0.01, {FLOW: 864}).warnings()
     assert sum("divide m³/d by 86400" in text for text in said) == 2
     assert host.step(0.01).warnings() == []
+
+
+def test_a_feed_that_solve_doubts_or_refuses_is_doubted_or_refused():
+    said = (
+        hosted(plant(), FEED, inputs=["feed_tss.well"]).step(1, {"feed_tss.well": 145}).warnings()
+    )
+    assert any("feed_tss.well is above 50 kg/m³; if that is in mg/L" in text for text in said)
+    with pytest.raises(LibraryError, match="feed inlet -> well fill 2 times its volume"):
+        hosted(plant(), inputs=["feed.well"]).step(1, {"feed.well[9]": 2 / GRID.volumes[8]})
+
+
+def test_a_model_in_which_shear_only_joins_says_so_if_the_host_sets_that():
+    with pytest.warns(UserWarning, match="the host can change the shear"):
+        hosted(fp.presets.li2019(), fp.initial.LogNormal(4e-5, 1.8, 1e-3), shear=28, inputs="shear")
 
 
 def test_a_log_that_ends_is_warned_of():
@@ -313,7 +327,10 @@ def test_the_frozen_file_and_state_open():
         ({}, {"inputs": ["clarifiers.settler.area"]}, "settler.area cannot be an input"),
         ({}, {"inputs": ["flocs.density"]}, "flocs.density cannot be an input"),
         ({}, {"inputs": ["initial.median"]}, "it belongs to the start"),
-        ({}, {"inputs": ["breakage"]}, "it is not one number"),
+        ({}, {"inputs": ["breakage"]}, "it is not one number; use breakage.coefficient"),
+        ({}, {"inputs": ["flows.well.settler"]}, "it is 'rest'"),
+        ({}, {"inputs": ["clarifiers.settler.shear"]}, "give it one to start from"),
+        ({}, {"inputs": ["gain"]}, "Known: shear, shear.well, flows"),
         ({}, {"inputs": ["shear.wel"]}, "shear.well"),
         ({}, {"inputs": [FLOW, FLOW]}, "twice"),
         ({}, {"inputs": ["shear", "shear.well"]}, "shear has no effect"),

@@ -110,14 +110,15 @@ def _add_unknowns(
 def model_description(request: Request, tables: Tables, identifier: str) -> bytes:
     """The description of the FMU whose binary is called `identifier`."""
     seconds = checked_time_unit(request.time_unit)
+    since = f" from {date}" if (date := request.system.date) else ""
     root = ElementTree.Element(
         "fmiModelDescription",
         fmiVersion="2.0",
         modelName=identifier,
         guid=tables.guid,
         description=printable(
-            f"{request.title or 'Flocs under shear'}. Time is in {request.time_unit}, and all else "
-            "in SI. Model Exchange is stiff, and needs an implicit solver."
+            f"{request.title or 'Flocs under shear'}. Time is in {request.time_unit}{since}, and "
+            "all else in SI. Model Exchange is stiff, and needs an implicit solver."
         ),
         generationTool=f"flocpbm {__version__}",
         variableNamingConvention="flat",

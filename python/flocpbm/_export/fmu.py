@@ -98,7 +98,7 @@ def export_fmu(
     >>> path = pathlib.Path(tempfile.mkdtemp(), "jar.fmu")
     >>> start = fp.initial.LogNormal(40e-6, 1.8, 1e-3)
     >>> model = fp.presets.li2019()
-    >>> fp.export_fmu(model, path, start, shear=28.2, inputs=["shear"], outputs=["d50"])
+    >>> fp.export_fmu(model, path, start, shear=28.2, inputs=["efficiency.alpha_max"])
     >>> zipfile.ZipFile(path).namelist()[0]
     'modelDescription.xml'
     """

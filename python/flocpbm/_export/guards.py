@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from .._calibration.ranges import SHEAR_MARGIN, FittedRanges
 from .._integrate import cautions
+from .._plant.feeds import THICK
 from .._systems.network import Network
+from .inputs import Input
 
 Reading = IntEnum(
     "Reading",
@@ -30,7 +32,11 @@ def _above(reading: int, limit: float, text: str, provided: int = -1) -> Guard:
 
 
 def guards_of(
-    system: Network, signal_count: int, shears: Sequence[int], fitted: FittedRanges | None
+    system: Network,
+    inputs: Sequence[Input],
+    signal_count: int,
+    shears: Sequence[int],
+    fitted: FittedRanges | None,
 ) -> Iterator[Guard]:
     """Those of `system`, whose sheared vessels follow the signals `shears`."""
     network, tables = system.subject, system.model._tables
@@ -40,6 +46,10 @@ def guards_of(
         flow = cautions.largest_likely_flow(network._layout.volume)
         text = f"a flow is above {flow:g} m³/s. {cautions.CHECK_FLOWS}"
         yield _above(Reading.LARGEST_FLOW, flow, text)
+    for k, own in enumerate(inputs):
+        if own.name.startswith("feed_tss."):
+            text = f"{own.name} is above {THICK:g} kg/m³; if that is in mg/L, divide by 1000."
+            yield _above(Reading.FIRST_SIGNAL + k, THICK, text)
     for latest in sorted({signal.latest for signal in system.signals()} - {float("inf")}):
         text = f"a log ended at {latest:g} s; its last values hold."
         yield _above(Reading.END_TIME, latest * (1 + 1e-9), text)
@@ -55,8 +65,8 @@ def guards_of(
     first = Reading.FIRST_SIGNAL + signal_count + len(network.flows)
     for unit in network._units.values():
         gauges = {name: first + k for k, name in enumerate(unit.gauges)}
-        for own in unit.limits():
-            yield _above(gauges[own.gauge], own.above, own.text, gauges.get(own.provided, -1))
+        for gauge, above, text, provided in unit.limits():
+            yield _above(gauges[gauge], above, text, gauges.get(provided, -1))
         first += len(gauges)
 
 

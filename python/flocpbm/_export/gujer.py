@@ -43,7 +43,7 @@ def _vessel_of(system: System, name: Any) -> tuple[str, float, Array]:
     tanks = list(plant.subject.volumes)
     if not tanks or (name is None and len(tanks) > 1):
         raise ValueError(f"name the vessel; the tanks are {', '.join(tanks) or 'none'}")
-    name = tanks[0] if name is None else checks.choice("vessel", name, tanks)
+    name = tanks[0] if name is None else checks.choice("tank", name, tanks)
     shear = plant.shears()[tanks.index(name)]
     for signal in (shear, *plant.model._tables.signals.values()):
         if not signal.is_constant:
@@ -97,7 +97,8 @@ def matrix_of(
                 number = share(model.grid.volumes, given.grid.volumes, number)
             found = _jar(model, shear, number, times)
         except SolverError as failure:
-            raise ValueError(f"the matrix's error cannot be found: {failure}") from None
+            advice = "" if times is not None or not system.is_closed else ". Or give times"
+            raise ValueError(f"the matrix's error cannot be found: {failure}{advice}") from None
         for size in _SIZES:
             errors[size] = max((found[size] / wanted[size] - 1).tolist(), key=abs)
 

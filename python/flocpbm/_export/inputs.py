@@ -1,5 +1,6 @@
 """What a host sets. Each path is given a schedule of its own, and found by it among the signals."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Mapping
@@ -62,7 +63,7 @@ def driven(system: Network, wanted: list[str], begin: float) -> Driven:
     fed = {f"feed.{name}": name for name in system.subject._sizes}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # They have been given.
         for path in wanted:
-            unit = system.unit_of(path)
+            unit = _unit_of(system, path)
             if path in fed:
                 if (amount := f"feed_tss.{fed[path]}") in wanted:
                     raise ValueError(f"{path} sets the amount of the feed too; leave out {amount}")
@@ -83,6 +84,30 @@ def driven(system: Network, wanted: list[str], begin: float) -> Driven:
         raise ValueError(f"{inputs[marks[mark]].name} has no effect beside the other inputs")
     _check_flows(changed, {mark: inputs[k].name for mark, k in marks.items()})
     return Driven(changed, inputs, marks, feeds)
+
+
+def _unit_of(system: Network, path: str) -> str:
+    """The SI unit at `path`. An unknown one is refused, with those that are likely to be meant."""
+    known, network = system.parameters(), system.subject
+    if path in known:
+        return known[path].unit
+    if path in [".".join(["flows", *ends]) for ends in network.flows]:
+        raise ValueError(f"{path} cannot be an input: it is 'rest', and follows the other flows")
+    likely = [own for own in known if own.startswith(("shear", "flows.", "feed_tss."))]
+    likely += [f"feed.{name}" for name in network._sizes]
+    return known[checks.choice("input", path, [*likely, *_scales(system, "")])].unit
+
+
+def _scales(system: Network, lead: str) -> list[str]:
+    """The paths of the laws' parameters that start with `lead`, and can be inputs."""
+    found = []
+    for path, value in paths.walk(system.model):
+        if path.startswith(lead) and type(value) is float:
+            with contextlib.suppress(ValueError, TypeError):
+                level = Schedule([0, _MARK], [value, value])
+                tables = paths.replace(system.model, {path: level})._tables
+                found += [path] if path in tables.signals and tables._power_laws else []
+    return found
 
 
 def _feed_now(system: Network, vessel: str, time: float) -> Any:
@@ -109,7 +134,10 @@ def _level(system: Network, path: str, time: float) -> float:
         raise ValueError(f"it is a power of the shear; use {path}.prefactor")
     is_function = callable(value) and path.startswith(("shear.", "flows.", "feed_tss."))
     if not (paths.is_number(value) or is_schedule(value) or is_function):
-        raise ValueError("it has no value" if value is None else "it is not one number")
+        if value is None:
+            raise ValueError("it has no value; give it one to start from")
+        others = " or ".join(_scales(system, f"{path}."))
+        raise ValueError("it is not one number" + (f"; use {others}" if others else ""))
     if paths.is_number(value) and value < 0:
         raise ValueError("it is negative, and no input can be")
     return as_signal(path, value, system.unit_of(path)).at(time)

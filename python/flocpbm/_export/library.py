@@ -74,7 +74,7 @@ def export_c(
     >>> folder = pathlib.Path(tempfile.mkdtemp())
     >>> start = fp.initial.LogNormal(40e-6, 1.8, 1e-3)
     >>> model = fp.presets.li2019()
-    >>> fp.export_c(model, folder / "jar.flocpbm", start, shear=28.2, inputs=["shear"])
+    >>> fp.export_c(model, folder / "jar.flocpbm", start, shear=28.2, outputs=["d50"])
     >>> (folder / "flocpbm.h").exists()
     True
     """

@@ -15,6 +15,7 @@ from pbmcore.network import ONE
 from .._calibration.ranges import FittedRanges
 from .._checks import Array
 from .._data.signal import Signal, is_schedule
+from .._errors import SHEAR_ONLY_JOINS
 from .._integrate.driver import MAX_AMPLIFICATION
 from .._integrate.options import Options
 from .._plant.case import NetworkCase
@@ -103,7 +104,7 @@ def tables_of(request: Request) -> Tables:
 
     first = given.first_state(begin)
     case = NetworkCase(network, operation, first.number, begin, tallied=True)
-    first.cautions._replace(others=(*case.doubts, *_doubts(system, begin))).warn(grid)
+    first.cautions._replace(others=(*case.doubts, *_doubts(host, begin))).warn(grid)
     state = case.layout.packed(tables.scheme.points(grid, first.number))
     state_unit = _STATE_SHARE * max(case.volume_scale(math.inf), _LEAST_FRACTION)
     amplification = 0.0 if tables.can_gel else MAX_AMPLIFICATION
@@ -111,18 +112,19 @@ def tables_of(request: Request) -> Tables:
     count = len(host.inputs) + len(signals.others)
     body = words(
         [seconds, max((own.earliest for own in operation.signals), default=-math.inf)],
-        [options.rtol, options.atol, options.max_steps, case.thickened, state_unit],
+        [options.rtol, options.atol, options.max_steps, case.thickened],
+        [1 + 1e-9 if tables.physical else math.inf, state_unit],
         amplification if case.tail_can_outgrow else math.inf,
         [2 if tables.scheme.is_signed else int(tables.scheme.cell_average), len(grid)],
         [[g.volumes, g.diameters, g._log_diameters, g._log_edges] for g in (grid, outer)],
         [len(host.inputs), len(signals.others)],
-        [[own.name, own.least, own.most] for own in host.inputs],
+        [[own.name, own.unit.replace("**", ""), own.least, own.most] for own in host.inputs],
         [entry for _, entry in signals.others.values()],
         _network(host, numbers, begin),
         [options.max_step or math.inf, block_order(case.equations().system)],
         [begin, state, [own.start for own in host.inputs]],
         counted([[own.name, own.reading[:-1], counted(own.reading.weights)] for own in outputs]),
-        counted(list(guards_of(system, count, shears, request.fitted))),
+        counted(list(guards_of(system, host.inputs, count, shears, request.fitted))),
     )
     guid = str(uuid.UUID(bytes=hashlib.sha256(body).digest()[:16]))
     state[case.layout.contents] *= np.tile(grid.volumes, system.compartments)
@@ -130,8 +132,11 @@ def tables_of(request: Request) -> Tables:
     return Tables(data, guid, system, host.inputs, outputs, state / state_unit)
 
 
-def _doubts(system: Network, begin: float) -> Iterator[tuple[str, str]]:
-    """Warnings that hold before any run: of flows that are cut back, and of units' designs."""
+def _doubts(host: Driven, begin: float) -> Iterator[tuple[str, str]]:
+    """Warnings that hold before any run: of the laws, of flows cut back, and of units' designs."""
+    system = host.system
+    if system.model._shear_only_joins and any(s.source in host.marks for s in system.shears()):
+        yield "shear", f"the host can change the shear. {SHEAR_ONLY_JOINS}"
     for signal in system.signals():
         if signal.latest < math.inf:
             yield from signal.doubts(begin, signal.latest)

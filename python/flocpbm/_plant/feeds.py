@@ -15,7 +15,7 @@ from .._model.rate_tables import RateTables
 from .._model.starts import Placed, Reached, kept, place
 
 #: A thicker feed, in kg/m³, was probably meant in mg/L.
-_THICK = 50.0
+THICK = 50.0
 _ONE = as_signal("the feed's weight", 1.0, "")
 
 
@@ -99,7 +99,7 @@ def checked_tss(name: str, value: Any, tables: RateTables) -> Any:
             f"{name} reaches {most:g} kg/m³, but flocs with no water between them hold only "
             f"{flocs._content:g}; divide mg/L by 1000"
         )
-    if most > _THICK:
+    if most > THICK:
         warn(f"{name} reaches {most:g} kg/m³; if that is in mg/L, divide by 1000.", UserWarning)
     return signal.source
 

@@ -1,12 +1,15 @@
 """`flocpbm export`."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._display.text import printable
 from .._errors import located
 from .._export import fmu, gujer, library
-from .._export.tables import Request, Tables
+from .._export.inputs import Input
+from .._export.outputs import Output
+from .._export.tables import Request
 from .._files import output
 from .._files.scenario import Scenario, read_scenario
 
@@ -68,15 +71,21 @@ def _library(scenario: Scenario, arguments: argparse.Namespace) -> list[str]:
     else:
         tables = library.write_for_c(request, arguments.output)
         what = f"with {library.LIBRARY.name} and {library.HEADER.name} beside it"
-    return [f"Wrote {arguments.output}, {what}.", *_variables(tables)]
+    return [
+        f"Wrote {arguments.output}, {what}.",
+        f"Inputs: {_listed(tables.inputs, arguments.inputs) or 'none; name them with --inputs'}",
+        f"Outputs: {_listed(tables.outputs, arguments.outputs)}",
+    ]
 
 
-def _variables(tables: Tables) -> list[str]:
-    def listed(units: dict[str, str]) -> str:
-        """A variable by class or by layer is named once, by its last entry."""
-        last = {name.partition("[")[0]: name for name in units}.values()
-        return ", ".join(f"{name.replace('[', '[1 to ')} ({units[name] or 1})" for name in last)
-
-    inputs = listed({own.name: own.unit.replace("**", "") for own in tables.inputs})
-    outputs = listed({own.name: own.unit for own in tables.outputs})
-    return [f"Inputs: {inputs or 'none; name them with --inputs'}", f"Outputs: {outputs}"]
+def _listed(variables: Sequence[Input | Output], given: Sequence[str] | None) -> str:
+    """A variable that was asked for whole is named by its first and last entries."""
+    groups: dict[str, list[Input | Output]] = {}
+    for own in variables:
+        whole = own.name.rpartition("[")[0]
+        groups.setdefault(whole if whole in (given or ()) else own.name, []).append(own)
+    return ", ".join(
+        " to ".join(dict.fromkeys([own[0].name, own[-1].name]))
+        + f" ({own[0].unit.replace('**', '') or 1})"
+        for own in groups.values()
+    )
