@@ -97,6 +97,8 @@ class Build(build_ext):
             source = folder / f"{name}.c"
             source.write_text("\n".join([*lines, f'#include "{generated}"', ""]), "utf-8")
             own = ["-fvisibility=hidden", "-Wno-unused-function"] if is_gnu else []
+            # The sanitizer's list of globals would keep the module's own, which name Python.
+            own += ["--param=asan-globals=0"] if CHECKED else []
             objects += self.compiler.compile(
                 [str(source)],
                 include_dirs=library.include_dirs,
@@ -122,7 +124,13 @@ extensions = [
     if source.stem not in LEFT_OUT
 ]
 extensions.append(
-    Extension(LIBRARY, ["pbmcore/library/library.pyx"], include_dirs=["pbmcore", "pbmcore/library"])
+    Extension(
+        LIBRARY,
+        ["pbmcore/library/library.pyx"],
+        include_dirs=["pbmcore", "pbmcore/library"],
+        # Where it has never been built, a failure leaves the rest of the package usable.
+        optional="linux" not in PLATFORM,
+    )
 )
 
 setup(

@@ -7,6 +7,7 @@ from pbmcore.linear import DenseNewtonMatrix
 from pbmcore.ordering import elimination_order
 
 include "numerics/blocks.pxi"
+include "numerics/block_layout.pxi"
 
 
 cdef NewtonMatrix newton_matrix(System system):

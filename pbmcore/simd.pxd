@@ -30,7 +30,7 @@ cdef enum:
     POINTS = 6  # the pivots in a stencil of the high-order scheme
 
 
-# See stencils.pyx. The classes j - d and j give an aggregate at ξ in the cell j + offsets[d].
+# See numerics/stencils.pxi. Classes j - d and j give an aggregate at ξ in the cell j + offsets[d].
 ctypedef struct StencilLayout:
     Py_ssize_t classes
     Py_ssize_t cells        # the classes, and the cells above the last that aggregates reach
@@ -53,7 +53,7 @@ ctypedef struct PairSums:
     double* up      # flocs passed to the class above; index -1 is readable
     double* down    # flocs passed to the class below; one past the padding is readable
     double* work    # whatever else the scheme needs
-    const double* reach  # in: `Kernel.reach`, or NULL
+    const double* reach  # in: `CKernel.reach`, or NULL
 
 
 ctypedef struct Loops:

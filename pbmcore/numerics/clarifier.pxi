@@ -190,7 +190,7 @@ cdef void set_speeds(CClarifier* self, double rise) noexcept nogil:
     for i in range(max(below + 1 - RAMP_BELOW, 1), min(below + RAMP_ABOVE + 1, n - 1)):
         step = (lone[i] - rise) / (i - cut) if fabs(i - cut) > 1e-6 else rise * growth
         place = (i - cut + RAMP_BELOW) / (RAMP_BELOW + RAMP_ABOVE) * (self.ramp_count - 1)
-        k = min(max(<Py_ssize_t>place, 0), self.ramp_count - 2)
+        k = <Py_ssize_t>min(place, self.ramp_count - 2.0) if place > 0 else 0
         self.speeds[i] -= step * (
             self.ramp[k] + (place - k) * (self.ramp[k + 1] - self.ramp[k])
         )

@@ -31,7 +31,7 @@ cdef const Py_ssize_t HIGH_CELLS = 3
 # Below this ξ, the terms in ξ⁴ and ξ⁵ are left out. They are under 1e-9 of the first, and carry
 # neither number nor volume.
 cdef const double FAR = 1e-3
-# The floor of a class, by `Kernel.reach`: these shares of all flocs and of the two classes beside
+# The floor of a class, by `CKernel.reach`: these shares of all flocs and of the two classes beside
 # it. The second leaves alone the weights that stand for flocs of one size.
 cdef const double FLOOR_OF_ALL = 0.005
 cdef const double FLOOR_OF_NEIGHBOURS = 0.4

@@ -17,7 +17,10 @@ TIMES = np.array([0.0, 60, 300, 900])
 def read(path):
     """The matrix and the components."""
     if path.endswith(".xlsx"):
-        return [pd.read_excel(path, sheet, index_col=0) for sheet in ("matrix", "components")]
+        return [
+            pd.read_excel(path, sheet, index_col=0, engine="calamine")
+            for sheet in ("matrix", "components")
+        ]
     return [pd.read_csv(own, index_col=0) for own in (path, path.replace(".", "-components."))]
 
 

@@ -346,3 +346,9 @@ def test_what_cannot_be_exported_is_refused_by_name(changes, options, message):
     with pytest.raises(ValueError, match=message):
         fp.export_c(plant().replace(changes), "model.flocpbm", FEED, **options)
     assert not list(Path().iterdir())
+
+
+def test_an_install_without_the_library_says_so(monkeypatch):
+    monkeypatch.setattr("flocpbm._export.library.LIBRARY", Path("flocpbm.dll"))
+    with pytest.raises(ValueError, match=r"lacks flocpbm\.dll"):
+        fp.export_fmu(plant(), "plant.fmu")

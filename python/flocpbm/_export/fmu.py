@@ -13,7 +13,7 @@ from .._atomic import replacing
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
 from .._systems.kinds import system_of
 from .description import model_description
-from .library import HEADER, LIBRARY, checked_path
+from .library import HEADER, LIBRARY, checked_path, library_bytes
 from .tables import Request, Tables, tables_of
 
 SUFFIX = ".fmu"
@@ -32,7 +32,7 @@ def write_fmu(request: Request, path: Path) -> Tables:
     tables, identifier = tables_of(request), _identifier(path.stem)
     files = {
         "modelDescription.xml": model_description(request, tables, identifier),
-        f"binaries/{_PLATFORM}/{identifier}{LIBRARY.suffix}": LIBRARY.read_bytes(),
+        f"binaries/{_PLATFORM}/{identifier}{LIBRARY.suffix}": library_bytes(),
         "resources/model.flocpbm": tables.data,
         f"documentation/{HEADER.name}": HEADER.read_bytes(),
     }

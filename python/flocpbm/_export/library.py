@@ -21,6 +21,15 @@ LIBRARY = _FOLDER / _NAMES.get(sys.platform, "libflocpbm.so")
 HEADER = _FOLDER / "flocpbm.h"
 
 
+def library_bytes() -> bytes:
+    """The content of `LIBRARY`."""
+    if not LIBRARY.is_file():
+        raise ValueError(
+            f"this install lacks {LIBRARY.name}, which its compiler could not build; use a wheel"
+        )
+    return LIBRARY.read_bytes()
+
+
 def checked_path(path: Any, *suffixes: str) -> Path:
     """A user's `path` to write."""
     if not isinstance(path, str | PathLike):
@@ -32,8 +41,13 @@ def checked_path(path: Any, *suffixes: str) -> Path:
 def write_for_c(request: Request, path: Path) -> Tables:
     """Write the model to `path`, and the library and its header beside it."""
     tables = tables_of(request)
-    files = {path.with_name(own.name): own.read_bytes() for own in (LIBRARY, HEADER)}
-    for target, content in (files | {path: tables.data}).items():
+    files = {
+        LIBRARY.name: library_bytes(),
+        HEADER.name: HEADER.read_bytes(),
+        path.name: tables.data,
+    }
+    for name, content in files.items():
+        target = path.with_name(name)
         if not (target.is_file() and target.read_bytes() == content):  # A host may have it open.
             with replacing(target) as temporary:
                 temporary.write_bytes(content)
