@@ -386,10 +386,11 @@ cdef public int fmi2CancelStep(void* c) noexcept nogil:
 
 cdef public int fmi2GetRealStatus(void* c, int kind, double* value) noexcept nogil:
     """Of the kinds, only the last successful time is real."""
-    if c == NULL or value == NULL or kind != 2:
+    cdef Fmu* self = <Fmu*>c
+    if value == NULL or kind != 2 or not begin_call(self, "fmi2GetRealStatus", ANY_MODE):
         return FMI_DISCARD
-    value[0] = (<Fmu*>c).plant.time[0] / (<Fmu*>c).plant.time_unit
-    return FMI_OK
+    value[0] = self.plant.time[0] / self.plant.time_unit
+    return end_call(self, OK)
 
 
 cdef public int fmi2GetBooleanStatus(void* c, int kind, int* value) noexcept nogil:

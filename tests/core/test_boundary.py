@@ -39,6 +39,7 @@ CALLS = {
     "steady state": lambda n: steady.find(Balance(PAIRS), ones(n), ones(N), True, 9),
     "steady scale": lambda n: steady.find(Balance(PAIRS), ones(N), ones(n), True, 9),
     "volume": lambda n: moments.volume_and_minimum(ones(n), VOLUMES),
+    "shares below": lambda n: moments.shares_below(ones((N, 8)), 2.5, ones(n)),
     "monitor": lambda n: Monitor(Balance(PAIRS)).record(ones(n), ones(N), 1),
     "monitor's atol": lambda n: Monitor(Balance(PAIRS)).record(ones(N), ones(n), 1),
     "outer volumes": lambda n: Kernel(PAIRS, ones((N, N)), ones(n)),

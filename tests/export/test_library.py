@@ -102,6 +102,8 @@ LAWS = {
         "collision.terms.0.coefficient",
         0.2,
     ),
+    "barrier": (MODEL.replace({"breakage": fp.breakage.Kusters(0.01, 1e-6)}), "shear.well", 60.0),
+    "threshold": (MODEL.replace({"breakage": fp.breakage.Flocmod(0.1, 6e-5)}), "shear.well", 60.0),
     "shear": (MODEL, "shear.well", 70.0),
     "no shear": (MODEL.replace({"efficiency": fp.PowerOfShear(8.0, -1)}), "shear", 0.0),
     "flow": (MODEL, FLOW, 0.02),
@@ -185,6 +187,13 @@ def test_a_refused_call_changes_nothing(seconds, inputs, message):
     with pytest.raises(LibraryError, match=message):
         host.step(seconds, inputs)
     assert host.save() == before
+
+
+def test_an_input_has_the_range_that_its_law_allows():
+    host = hosted(plant(), FEED, inputs=["breakage.reference_shear"])
+    host.step(0, {"breakage.reference_shear": 1e-9})
+    with pytest.raises(LibraryError, match=r"reference_shear must be from .* 1/s, not 0"):
+        host.step(1, {"breakage.reference_shear": 0})
 
 
 def test_flows_must_leave_a_rest_and_balance():

@@ -159,12 +159,14 @@ def _checked_range(system: Network, path: str, mark: Schedule) -> tuple[float, f
             "it cannot change during a run. Shears, flows, feeds, feed_tss and the laws' "
             "coefficients can"
         )
-    if path.startswith("flows."):  # The library checks them together.
+    if path.startswith("feed_tss."):
+        return 0.0, system.model._tables.variables.material(path)._content
+    if path not in dict(paths.walk(system.model)):  # A shear or a flow.
         return 0.0, LARGEST
 
     def accepts(value: float) -> bool:
         try:
-            system.replace({path: value})
+            paths.replace(system.model, {path: value})
         except ValueError:
             return False
         return True

@@ -8,6 +8,8 @@ import numpy as np
 
 #: The version of the file.
 FORMAT = 1
+#: The library opens no larger file.
+_MOST_BYTES = 2**30
 
 
 def words(*values: Any) -> bytes:
@@ -37,4 +39,6 @@ def optional(value: Any) -> list[Any]:
 
 def container(body: bytes) -> bytes:
     """`body` after its header."""
+    if len(body) + 16 > _MOST_BYTES:
+        raise ValueError("the model's file would be over 1 GiB; use fewer classes or shorter logs")
     return struct.pack("<8sII", b"flocpbmM", FORMAT, zlib.adler32(body)) + body
