@@ -216,12 +216,13 @@ cdef double* solve_step(Plant* self, double end) noexcept nogil:
     """The state of `try_step`, with a far tighter atol if errors below it may have mattered."""
     cdef double* first = self.vectors[0]
     cdef double* tight = self.vectors[1]
+    cdef double[2] tight_atols = [TIGHTEST_ATOL, TIGHT_ATOL]
     cdef double atol
     cdef int status = try_step(self, end, self.atol, self.max_steps, first)
     cdef long long steps = min(self.max_steps, TIGHT_EFFORT * self.stepper.steps + SPARE_STEPS)
     if self.monitor.amplification <= (0 if status else self.max_amplification):
         return NULL if status else first
-    for atol in (TIGHTEST_ATOL, TIGHT_ATOL):
+    for atol in tight_atols:
         if not try_step(self, end, max(min(atol, TIGHTENING * self.atol), 1e-100), steps, tight):
             self.readings[ATOL_EFFECT] = (
                 INFINITY if status else change_of_d43(self, first, tight)

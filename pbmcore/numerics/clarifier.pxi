@@ -66,11 +66,13 @@ ctypedef struct CClarifier:
 
 
 cdef Problem design_problem(const ClarifierDesign* d) noexcept nogil:
+    cdef double[5] positive = [d.area, d.depth, d.v0, d.r, d.blanket_solids]
+    cdef double[4] others = [d.compression_from, d.compression, d.dispersion, d.dispersion_reach]
     cdef double value
-    for value in (d.area, d.depth, d.v0, d.r, d.blanket_solids):
+    for value in positive:
         if not 0 < value < INFINITY:
             return "area, depth, v0, r and blanket_solids must be above 0 and finite"
-    for value in (d.compression_from, d.compression, d.dispersion, d.dispersion_reach):
+    for value in others:
         if not 0 <= value < INFINITY:
             return "compression and dispersion must be at least 0 and finite"
     if not 0 <= d.feed_depth <= d.depth:
