@@ -1,6 +1,7 @@
 """A working call of each public callable that takes numbers, for test_labels.py."""
 
 import tempfile
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 import flocpbm as fp
 from flocpbm import breakage, collision, efficiency, fragments, initial, mixing, water
+from tests.export.hosts import Hosted
 
 
 @dataclass
@@ -84,12 +86,24 @@ def read(reader, text, **arguments):
         return reader(Path(folder, "data.csv"), **arguments)
 
 
+def exported(export, name, **arguments):
+    """What the C library gives after a step, or a matrix's own numbers."""
+    with tempfile.TemporaryDirectory() as folder:
+        if (matrix := export(MODEL, path := Path(folder, name), **arguments)) is not None:
+            return matrix.initial.values, matrix.d43_error
+        if path.suffix == ".fmu":
+            with zipfile.ZipFile(path) as archive:
+                path = archive.extract("resources/model.flocpbm", folder)
+        return Hosted(path).step(60)["d43"]
+
+
 START, SHEAR, TIMES = by_class(N0, "1/m**3"), Marked(50.0, "1/s"), Marked([0.0, 60, 120], "s")
 FRACTION, SIZE, KELVIN = Marked(1e-4), Marked(2e-5, "m"), Marked(288.15, "K")
 VOLUME, FLOW, REMOVAL = Marked(10.0, "m**3"), Marked(0.1, "m**3/s"), by_class(GRID.diameters, "1/s")
 OPTIONS = {"rtol": Marked(1e-8), "atol": Marked(1e-13), "max_step": Marked(30.0, "s")}
 RUN = {"n0": START, "times": TIMES, "shear": SHEAR, "integrator": "native", **OPTIONS}
 RUN |= {"max_steps": count(5000)}
+EXPORT = {"n0": START, "shear": SHEAR, **OPTIONS}
 FLOWS = {"shear": SHEAR, "flow": FLOW, "inflow": START, "removal": REMOVAL}
 FRACTAL = {"primary_diameter": SIZE, "mass_fractal_dimension": Marked(2.3)}
 PAIR = {"u": Marked(GRID.volumes, "m**3"), "v": Marked(GRID.volumes[::-1], "m**3"), "shear": SHEAR}
@@ -254,6 +268,12 @@ CALLS = {
     "grid_error": (
         lambda **arguments: fp.grid_error(**arguments).isel(time=slice(1, None)),
         {"model": MODEL, **RUN},
+    ),
+    "export_c": (lambda **given: exported(fp.export_c, "a.flocpbm", **given), EXPORT),
+    "export_fmu": (lambda **given: exported(fp.export_fmu, "a.fmu", **given), EXPORT),
+    "export_gujer": (
+        lambda **given: exported(fp.export_gujer, "a.csv", **given),
+        {"n0": START, "times": TIMES, "shear": SHEAR, "max_processes": count(120)},
     ),
     "sweep": (
         fp.sweep,

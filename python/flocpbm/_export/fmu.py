@@ -11,6 +11,8 @@ from typing import Any
 
 from .._atomic import replacing
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
+from .._public.model import Model
+from .._public.network import TankNetwork
 from .._systems.kinds import system_of
 from .description import model_description
 from .library import HEADER, LIBRARY, checked_path, library_bytes
@@ -45,7 +47,7 @@ def write_fmu(request: Request, path: Path) -> Tables:
 
 
 def export_fmu(
-    model: Any,
+    model: Model | TankNetwork,
     path: str | PathLike[str],
     n0: Any = None,
     *,

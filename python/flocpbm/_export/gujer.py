@@ -21,6 +21,8 @@ from .._integrate.options import Options
 from .._laws import paths
 from .._lazy import xr
 from .._model.kinetics import Kinetics
+from .._public.model import Model
+from .._public.network import TankNetwork
 from .._systems.base import System
 from .._systems.kinds import system_of
 from .inputs import checked_time_unit
@@ -181,7 +183,7 @@ def write_matrix(matrix: xr.Dataset, path: Path, inputs: Sequence[Path] = ()) ->
 
 
 def export_gujer(
-    model: Any,
+    model: Model | TankNetwork,
     path: str | PathLike[str],
     n0: Any = None,
     times: ArrayLike | None = None,

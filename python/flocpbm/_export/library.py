@@ -11,6 +11,8 @@ from pbmcore import system
 from .._atomic import replacing
 from .._files import output
 from .._integrate.options import ATOL, MAX_STEPS, RTOL, Options
+from .._public.model import Model
+from .._public.network import TankNetwork
 from .._systems.kinds import system_of
 from .tables import Request, Tables, tables_of
 
@@ -55,7 +57,7 @@ def write_for_c(request: Request, path: Path) -> Tables:
 
 
 def export_c(
-    model: Any,
+    model: Model | TankNetwork,
     path: str | PathLike[str],
     n0: Any = None,
     *,
