@@ -260,3 +260,12 @@ def test_the_command_lists_what_it_exported_and_the_fmu_has_the_date(capsys):
     listed = "well.number[5] (m-3), well.number[9] (m-3), layer_tss[1] to layer_tss[30] (kg/m3)"
     assert f"Outputs: {listed}\n" in capsys.readouterr().out
     assert "Time is in s from 2025-06-02" in fmpy.read_model_description("a.fmu").description
+
+
+def test_a_fitted_plant_may_have_braces_in_a_name():
+    Path("influent.csv").write_bytes(STORM.with_name("influent.csv").read_bytes())
+    fitted = 'shear = ["5 1/s", "90 1/s"]\nvolume_fraction = [1e-4, 0.1]\nduration = "3 d"\n'
+    scenario = STORM.read_text("utf-8").replace('"aeration"', '"{lane}"')
+    Path("best.toml").write_text(f"{scenario}\n[fitted]\n{fitted}", "utf-8")
+    assert cli.main(["export", "best.toml", "-o", "plant.flocpbm"]) == 0
+    assert b"the shear of tank '{lane}' is above" in Path("plant.flocpbm").read_bytes()

@@ -53,15 +53,18 @@ def guards_of(
     for latest in sorted({signal.latest for signal in system.signals()} - {float("inf")}):
         text = f"a log ended at {latest:g} s; its last values hold."
         yield _above(Reading.END_TIME, latest * (1 + 1e-9), text)
-    for name, signal in zip(network._layout.sheared, shears, strict=True) if fitted else ():
-        assert fitted is not None
-        (low, high), reading = fitted.shear, Reading.FIRST_SIGNAL + signal
-        text = (
-            f"the shear of {network._units[name].label} is {{}} the {low:g} to {high:g} 1/s that "
-            "the model was fitted on, so the model may be wrong."
+    if fitted is not None:
+        low, high = fitted.shear
+        span = (
+            f"the {low:g} to {high:g} 1/s that the model was fitted on, so the model may be wrong."
         )
-        yield _above(reading, high * SHEAR_MARGIN, text.format("above"))
-        yield Guard(reading, -1.0, -low / SHEAR_MARGIN, -1, text.format("below"))
+        for name, signal in zip(network._layout.sheared, shears, strict=True):
+            reading, lead = (
+                Reading.FIRST_SIGNAL + signal,
+                f"the shear of {network._units[name].label}",
+            )
+            yield _above(reading, high * SHEAR_MARGIN, f"{lead} is above {span}")
+            yield Guard(reading, -1.0, -low / SHEAR_MARGIN, -1, f"{lead} is below {span}")
     first = Reading.FIRST_SIGNAL + signal_count + len(network.flows)
     for unit in network._units.values():
         gauges = {name: first + k for k, name in enumerate(unit.gauges)}
